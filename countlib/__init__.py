@@ -1,0 +1,1 @@
+"""Regression for dependent counts, and empirical likelihood."""
