@@ -1,0 +1,45 @@
+title: Regression for Counts, Replicated
+author: The countlib developers
+copyright: "2026"
+
+only_build_toc_files: true
+exclude_patterns: [".*", countlib, tests, benchmarks, dist, venv, env]
+
+execute:
+  execute_notebooks: cache  # countbook.cache chooses the folder
+  timeout: 3600
+  raise_on_error: true
+  show_tb: true
+  stderr_output: remove  # countbook.outputs reports it, from hidden cells too
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+repository:
+  url: ""  # the default is Jupyter Book's own
+
+bibtex_bibfiles: [book/references.bib]
+
+sphinx:
+  extra_extensions: [sphinx_exercise, sphinx_proof]
+  local_extensions:
+    countbook: book/_ext
+  config:
+    language: en
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    html_static_path: [book/_static]
+    html_css_files: [book.css, ledger.css]
+    html_js_files: [ledger.js]
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    mathjax3_config:
+      # Without these two packages, bad TeX is marked as an error that a test can find.
+      tex: {packages: {"[-]": [noerrors, noundefined]}}
+      svg: {fontCache: global}
+      # The menu's options load files that are not in the site.
+      options: {enableMenu: false}
+    suppress_warnings:
+      - myst.domains
+      # The ledger's rows travel in a MIME type of their own, beside the HTML that is shown.
+      - mystnb.unknown_mime_type

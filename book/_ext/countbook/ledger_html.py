@@ -1,0 +1,48 @@
+"""Lay out the ledger as HTML."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render(
+    rows: Sequence[Mapping[str, Any]],
+    papers: Mapping[str, str],
+    verdicts: Mapping[str, str],
+    csv_link: str,
+) -> str:
+    """Render the totals, the filters and the table, with all text escaped.
+
+    Parameters
+    ----------
+    rows
+        The ledger's rows, each with a ``link`` to the section that computed it.
+    papers
+        A short citation for each chapter folder.
+    verdicts
+        The meaning of each verdict, in the order in which to show them.
+    csv_link
+        The address of ``ledger.csv`` from the page.
+    """
+    by_verdict = Counter(row["verdict"] for row in rows)
+    by_chapter = Counter(row["chapter"] for row in rows)
+    return _TEMPLATES.get_template("ledger.html").render(
+        rows=rows,
+        papers={chapter: papers.get(chapter, chapter) for chapter in by_chapter},
+        verdicts={name: meaning for name, meaning in verdicts.items() if name in by_verdict},
+        by_verdict=by_verdict,
+        by_chapter=by_chapter,
+        by_both=Counter((row["chapter"], row["verdict"]) for row in rows),
+        csv_link=csv_link,
+    )

@@ -1,0 +1,96 @@
+"""Build one folder of the book alone, with the book's own configuration and cache."""
+
+import json
+import logging
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import cast
+
+from jupyter_book.sphinx import build_sphinx
+from myst_nb.sphinx_ import NbMetadataCollector, SphinxEnvType
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.util.logging import WarningStreamHandler
+
+_READING_ORDER = ("index", "theory", "replication", "beyond", "exercises")
+_ALWAYS_BUILT = ("book/ledger", "book/reference/bibliography")
+
+
+def select_pages(root: Path, name: str, wanted: Sequence[str] = ()) -> list[str]:
+    """List the pages of ``book/<name>`` in reading order: all of them, or those `wanted`.
+
+    Raises
+    ------
+    ValueError
+        If the folder has no pages, or lacks one that is wanted.
+    """
+    found = {path.stem for path in (root / "book" / name).glob("*.md")}
+    if not found:
+        raise ValueError(f"book/{name} has no pages")
+    if unknown := sorted(set(wanted) - found):
+        raise ValueError(f"book/{name} has no page {unknown[0]!r}; it has {sorted(found)}")
+    ordered = [*_READING_ORDER, *sorted(found.difference(_READING_ORDER))]
+    return [f"book/{name}/{page}" for page in ordered if page in (wanted or found)]
+
+
+def build(root: Path, name: str, pages: Sequence[str], *, complete: bool) -> bool:
+    """Build `pages` into ``_build/chapter/<name>/html``, and return whether that succeeded.
+
+    Only a `complete` chapter is audited for published numbers that no page computed.
+    """
+    folder = root / "_build" / "chapter" / name
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    first, *rest = dict.fromkeys([*pages, *_ALWAYS_BUILT])
+    toc = {"format": "jb-book", "root": first, "chapters": [{"file": page} for page in rest]}
+    (folder / "_toc.yml").write_text(json.dumps(toc), encoding="utf-8")
+    failure = build_sphinx(
+        root,
+        folder / "html",
+        noconfig=True,
+        path_config=root / "_config.yml",
+        confoverrides={
+            "external_toc_path": (folder / "_toc.yml").as_posix(),
+            "latex_individualpages": False,
+            "ledger_chapters": [name] if complete else [],
+            "countbook_preview": True,
+        },
+        quiet=True,
+    )
+    return not failure
+
+
+def _excuse_outside_links(record: logging.LogRecord) -> bool:
+    """Turn an unresolved reference into a note: its target may be a page that is left out."""
+    message = record.getMessage()
+    unresolved = (
+        getattr(record, "type", None) == "ref"
+        or getattr(record, "subtype", None) in {"xref_missing", "glue_ref"}
+        or (record.name.startswith("sphinx.sphinx_proof") and "not found" in message)
+    )
+    if unresolved:
+        print(f"Not in this preview: {message}")
+    return not unresolved
+
+
+def _print_time(app: Sphinx, doctree: object) -> None:
+    page = app.env.docname
+    if run := NbMetadataCollector.get_exec_data(cast(SphinxEnvType, app.env), page):
+        print(f"{run['runtime']:7.1f} s  {page}", flush=True)
+
+
+def _start(app: Sphinx, config: Config) -> None:
+    if not config.countbook_preview:
+        return
+    app.connect("doctree-read", _print_time)
+    for handler in logging.getLogger("sphinx").handlers:
+        if isinstance(handler, WarningStreamHandler):
+            # First, because a later filter counts the warning towards failing the build.
+            handler.filters.insert(0, _excuse_outside_links)
+
+
+def setup(app: Sphinx) -> None:
+    """In a preview, print each page's execution time and excuse the links that leave it."""
+    app.add_config_value("countbook_preview", False, "")
+    app.connect("config-inited", _start)
