@@ -118,7 +118,8 @@ def _download() -> Path:
     logger = pooch.get_logger()
     was_disabled, logger.disabled = logger.disabled, True
     try:
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        # When it streams, pooch leaves the socket open after an HTTP error.
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, stream=False)
         return Path(
             pooch.retrieve(
                 _URL, f"sha256:{_SHA256}", fname=_FILE, path=_cache_folder(), downloader=downloader

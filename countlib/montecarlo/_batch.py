@@ -132,7 +132,10 @@ def _as_arrays(result: object) -> Values:
     for name, value in result.items():
         if not isinstance(name, str):
             raise TypeError(f"The names of results must be strings, not {name!r}.")
-        values[name] = np.array(value)
+        try:
+            values[name] = np.array(value)
+        except ValueError as error:
+            raise ValueError(f"The result {name!r} is not a rectangular array.") from error
         if values[name].dtype.kind not in "biuf":
             raise TypeError(
                 f"The result {name!r} must hold real numbers or booleans, not {value!r:.80}. "

@@ -1,0 +1,137 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+import warnings
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from countlib.core.errors import ConvergenceWarning, DataError
+from countlib.montecarlo import replicate
+
+
+def eventful_study(workers):
+    design = np.random.default_rng(0).normal(size=(50, 3))
+
+    def closure(rng):
+        u = rng.random()
+        time.sleep(0.001)  # lets threads take turns, as they would mix up each other's warnings
+        if u < 0.1:
+            raise DataError(f"drew {u}")
+        if u < 0.3:
+            warnings.warn(f"drew {u}", ConvergenceWarning if u < 0.2 else RuntimeWarning, 1)
+        inner = replicate(lambda rng: {"u": rng.random()}, 2, seed=rng)
+        slopes = np.linalg.lstsq(design, rng.normal(size=50), rcond=None)[0]
+        return {"slopes": slopes, "inner": inner["u"], "process": os.getpid()}
+
+    return replicate(closure, 101, seed=5, workers=workers, warn=False)
+
+
+@pytest.fixture(scope="module")
+def serial():
+    study = eventful_study(1)
+    assert study.failed > 0
+    assert study.warnings["RuntimeWarning"] > 0
+    assert set(study["process"]) == {os.getpid()}
+    return study
+
+
+def assert_same(study, expected):
+    np.testing.assert_array_equal(study["slopes"], expected["slopes"])
+    np.testing.assert_array_equal(study["inner"], expected["inner"])
+    pd.testing.assert_frame_equal(study.failures, expected.failures)
+    assert study.warnings == expected.warnings
+
+
+@pytest.mark.parametrize("workers", [3, 2])
+def test_workers_change_nothing(serial, workers):
+    study = eventful_study(workers)
+    assert_same(study, serial)
+    assert os.getpid() not in study["process"]
+
+
+def test_threads_change_nothing(serial):
+    with joblib.parallel_config(backend="threading"):
+        assert_same(eventful_study(3), serial)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_blas_has_one_thread_inside_and_is_restored(workers):
+    def threads(rng):
+        return {"most": max((pool["num_threads"] for pool in threadpool_info()), default=1)}
+
+    with joblib.parallel_config(backend="loky", inner_max_num_threads=2), threadpool_limits(2):
+        before = threadpool_info()
+        assert set(replicate(threads, 4, seed=0, workers=workers)["most"]) == {1}
+        assert all(pool in threadpool_info() for pool in before)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_bug_keeps_its_type_and_gains_the_replication_number(workers):
+    unlucky = replicate(lambda rng: {"u": rng.random()}, 60, seed=0, workers=1)["u"][41]
+
+    def buggy(rng):
+        return {"x": int("one" if rng.random() == unlucky else "1")}
+
+    with pytest.raises(ValueError, match="invalid literal") as raised:
+        replicate(buggy, 60, seed=0, workers=workers)
+    assert "replication 41 " in raised.value.__notes__[0]
+
+
+def test_a_dask_cluster_changes_nothing(serial):
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Even with no dashboard, the scheduler serves HTTP; keep that on a free local port.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        study = eventful_study(-1)
+        processes = set(client.run(os.getpid).values())
+    assert_same(study, serial)
+    assert set(study["process"]) <= processes
+
+
+ENDLESS = """
+import os, signal, sys, time
+from countlib.montecarlo import replicate
+
+def endless(rng):
+    os.write(1, b"%d\\n" % os.getpid())
+    time.sleep(3600)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+try:
+    replicate(endless, 1000, seed=0, workers=int(sys.argv[1]))
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupt_stops_the_study_and_its_workers(workers):
+    command = [sys.executable, "-c", ENDLESS, str(workers)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as script:
+        try:
+            busy = {int(script.stdout.readline()) for _ in range(workers)}
+            script.send_signal(signal.SIGINT)  # to the parent alone, as Jupyter may
+            assert script.communicate(timeout=120)[0] == b"interrupted\n"
+        finally:
+            if script.poll() is None:
+                os.killpg(script.pid, signal.SIGKILL)
+    assert len(busy) == workers
+    for process in busy:
+        with pytest.raises(ProcessLookupError):
+            os.kill(process, 0)
