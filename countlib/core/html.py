@@ -16,7 +16,8 @@ _STYLE = """
 .cl-table tbody tr { border-top: 1px solid #8884 }
 .cl-table .cl-printed { opacity: .75; padding-right: 1.1em }
 .cl-table .cl-note { font-size: .82em; margin: .15em 0 }
-.cl-table .cl-remark { font-size: .92em; margin: 0; padding: .5em .8em; border-left: 4px solid #888 }
+.cl-table .cl-remark { font-size: .92em; margin: 0; padding: .5em .8em;
+  border-left: 4px solid #888 }
 .cl-table .cl-reproduced .cl-mark, .cl-table .cl-holds .cl-mark { color: #009e73 }
 .cl-table .cl-explained { background: #56b4e930 }
 .cl-table .cl-differs, .cl-table .cl-fails { background: #e69f0030 }

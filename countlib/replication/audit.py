@@ -23,7 +23,7 @@ def audit(
     Examples
     --------
     >>> audit([], chapters=["latent"])[0]
-    'latent, Table 1, ...: no page computed it.'
+    "latent, Table 1, Intercept, Zeger's method: estimate: no page computed it."
     """
     complete = recorded_chapters() if chapters is None else list(chapters)
     expected = {

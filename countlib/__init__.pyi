@@ -1,0 +1,10 @@
+from . import datasets as datasets
+from . import montecarlo as montecarlo
+from .core.errors import ConvergenceWarning as ConvergenceWarning
+from .core.errors import CountlibWarning as CountlibWarning
+from .core.errors import DataError as DataError
+from .core.errors import DataUnavailableError as DataUnavailableError
+from .core.errors import EstimationWarning as EstimationWarning
+from .core.errors import ReplicationWarning as ReplicationWarning
+
+__version__: str

@@ -1,0 +1,126 @@
+"""Newton's method for the Poisson regression, compiled."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from countlib.core.compiled import kernel
+from countlib.core.options import Array
+
+
+@kernel
+def _solve(A: Array, b: Array) -> bool:
+    """Overwrite b with A⁻¹b by Cholesky's method, from A's lower triangle; False if singular."""
+    p = len(b)
+    for j in range(p):
+        for i in range(j, p):
+            total = A[i, j]
+            for k in range(j):
+                total -= A[i, k] * A[j, k]
+            if i == j and not 0 < total < math.inf:
+                return False
+            A[i, j] = math.sqrt(total) if i == j else total / A[j, j]
+    for i in range(p):
+        for k in range(i):
+            b[i] -= A[i, k] * b[k]
+        b[i] /= A[i, i]
+    for i in range(p - 1, -1, -1):
+        for k in range(i + 1, p):
+            b[i] -= A[k, i] * b[k]
+        b[i] /= A[i, i]
+    return True
+
+
+@kernel
+def _weighted_step(X: Array, w: Array, r: Array, step: Array, change: Array) -> bool:
+    """Solve (X'WX) step = X'r, and set change = X step."""
+    n, p = X.shape
+    A = np.zeros((p, p))
+    step[:] = 0.0
+    for t in range(n):
+        for i in range(p):
+            step[i] += X[t, i] * r[t]
+            weighted = X[t, i] * w[t]
+            for j in range(i + 1):
+                A[i, j] += weighted * X[t, j]
+    if not _solve(A, step):
+        return False
+    for t in range(n):
+        total = 0.0
+        for i in range(p):
+            total += X[t, i] * step[i]
+        change[t] = total
+    return True
+
+
+@kernel
+def _step_length(y: Array, mu: Array, weights: Array, change: Array, decrement: float) -> float:
+    """Halve a step until it earns part of the gain that its slope promises; zero if none does."""
+    length = 1.0
+    for _ in range(60):
+        gain = 0.0
+        for t in range(len(y)):
+            # The gain itself, since a difference of two likelihoods loses it when counts are large.
+            d = length * change[t]
+            gain += weights[t] * (y[t] * d - mu[t] * math.expm1(d)) if d < 700 else -math.inf
+        if gain >= 1e-4 * length * decrement:
+            return length
+        length /= 2
+    return 0.0
+
+
+@kernel
+def poisson_newton(
+    y: Array, X: Array, offset: Array, weights: Array, max_iter: int, beta: Array, mu: Array
+) -> tuple[int, bool]:
+    """Fill beta and mu with the fit, and return the number of steps and whether they converged."""
+    n, p = X.shape
+    w, r, eta, change = np.empty(n), np.empty(n), np.zeros(n), np.empty(n)
+    step = np.empty(p)
+    total = 0.0
+    for t in range(n):
+        w[t] = weights[t] * (y[t] + 0.5)
+        r[t] = w[t] * (math.log(y[t] + 0.5) - offset[t])
+        total += w[t]
+    usable = _weighted_step(X, w, r, beta, eta)
+    # Rounding in the score grows with the counts, and sets a floor under the decrement.
+    tolerance = 1e-14 + 1e-28 * total**2
+    converged = False
+    iteration = 0
+    while True:
+        for t in range(n):
+            mu[t] = math.exp(min(eta[t] + offset[t], 700.0))
+            w[t] = weights[t] * mu[t]
+            r[t] = weights[t] * (y[t] - mu[t])
+        if converged or iteration == max_iter or not usable:
+            return iteration, converged
+        if not _weighted_step(X, w, r, step, change):
+            return iteration, False
+        decrement, largest = 0.0, 0.0
+        for t in range(n):
+            decrement += w[t] * change[t] ** 2
+            largest = max(largest, abs(change[t]))
+        # On the way to an infinite estimate the decrement vanishes too, but the steps do not.
+        converged = decrement < tolerance and largest < 1e-3
+        # While no mean moves by more than a factor e, the full step is sure to gain.
+        length = 1.0 if largest < 1 else _step_length(y, mu, weights, change, decrement)
+        usable = length > 0
+        for i in range(p):
+            beta[i] += length * step[i]
+        for t in range(n):
+            eta[t] += length * change[t]
+        iteration += 1
+
+
+@kernel
+def poisson_newton_rows(
+    Y: Array, X: Array, offset: Array, max_iter: int
+) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """Fit each row of Y."""
+    beta, mu = np.empty((len(Y), X.shape[1])), np.empty(Y.shape)
+    converged = np.empty(len(Y), dtype=np.bool_)
+    weights = np.ones(len(X))
+    for b in range(len(Y)):
+        converged[b] = poisson_newton(Y[b], X, offset, weights, max_iter, beta[b], mu[b])[1]
+    return beta, mu, converged

@@ -1,0 +1,46 @@
+"""The Poisson regression with a log link, which most of the book's methods start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from countlib.core._kernels import poisson_newton, poisson_newton_rows
+from countlib.core.options import Array
+
+MAX_ITER = 100
+
+
+class PoissonFit(NamedTuple):
+    """The coefficients and the fitted means, and how the iteration ended."""
+
+    params: Array
+    mean: Array
+    iterations: int
+    converged: bool
+
+
+def fit_poisson(
+    y: Array, X: Array, offset: Array, weights: Array | None = None, max_iter: int = MAX_ITER
+) -> PoissonFit:
+    """Maximise Σ w (y η − exp η), with η = Xβ + offset, by Newton's method with step halving.
+
+    This is eq. (2) of Davis, Dunsmuir and Wang (2000) when the weights are one. Nothing is
+    checked here: pass the arrays of a `Design`, with its basis as `X`, and warn if the fit did
+    not converge.
+
+    Examples
+    --------
+    >>> fit = fit_poisson(np.array([1.0, 2.0, 6.0]), np.ones((3, 1)), np.zeros(3))
+    >>> np.exp(fit.params).round(10), fit.converged
+    (array([3.]), True)
+    """
+    params, mean = np.empty(X.shape[1]), np.empty(len(y))
+    weights = np.ones(len(y)) if weights is None else weights
+    iterations, converged = poisson_newton(y, X, offset, weights, max_iter, params, mean)
+    return PoissonFit(params, mean, iterations, bool(converged))
+
+
+def fit_poisson_rows(Y: Array, X: Array, offset: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """Fit each row of `Y`, as a bootstrap does; return coefficients, means and convergence."""
+    return poisson_newton_rows(Y, X, offset, MAX_ITER)

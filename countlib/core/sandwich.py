@@ -1,0 +1,53 @@
+"""Sandwich covariances for estimating functions that are correlated over time."""
+
+import numpy as np
+
+from countlib.core.options import Array
+
+# Up to this many lags, one product for each lag is quicker than a Fourier transform.
+_DIRECT_LAGS = 24
+
+
+def sandwich(bread: Array, meat: Array) -> Array:
+    """Return the covariance ``bread @ meat @ bread.T``, made exactly symmetric."""
+    covariance = bread @ meat @ bread.T
+    return (covariance + covariance.T) / 2
+
+
+def lagged_crossproduct(rows: Array, weights: Array) -> Array:
+    """Return Σ_t Σ_s weights[|t − s|] a_t a_s' over the `rows` a_t, with no n × n matrix.
+
+    With Bartlett's weights on the scores this is the meat of Newey and West. With autocovariances
+    on x_t μ_t it is Ω_II of Davis, Dunsmuir and Wang (2000). For L lags the time grows as nL or
+    as n log n, whichever is less.
+
+    Examples
+    --------
+    >>> lagged_crossproduct(np.ones((3, 1)), np.array([1.0, 0.5]))
+    array([[5.]])
+    """
+    nobs = len(rows)
+    weights = weights[:nobs]
+    if len(weights) <= _DIRECT_LAGS + 1:
+        half = weights[0] / 2 * (rows.T @ rows)
+        for lag in range(1, len(weights)):
+            half += weights[lag] * (rows[:-lag].T @ rows[lag:])
+    else:
+        from scipy import fft
+
+        size = fft.next_fast_len(nobs + len(weights), real=True)
+        response = fft.rfft(np.r_[weights[0] / 2, weights[1:]], size)
+        filtered = (fft.irfft(fft.rfft(column, size) * response, size)[:nobs] for column in rows.T)
+        half = np.array([column @ rows for column in filtered])
+    return half + half.T
+
+
+def bartlett(max_lag: int) -> Array:
+    """Return the weights 1 − h/(L + 1) for lags h = 0, ..., L."""
+    return 1 - np.arange(max_lag + 1) / (max_lag + 1)
+
+
+def lagged_sums(values: Array, nlags: int) -> Array:
+    """Return Σ_t a_t a_(t+h) for h = 0, ..., `nlags`."""
+    nobs = len(values)
+    return np.array([values[: nobs - lag] @ values[lag:] for lag in range(nlags + 1)])

@@ -1,0 +1,108 @@
+"""The estimates, intervals and tables that every fit offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from countlib.core.options import Array, check_alpha
+from countlib.results.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(ABC):
+    """The base of every fit.
+
+    A result can be pickled to move it between processes. A pickle is no format for storage:
+    to keep estimates, save `tidy` as a CSV file.
+
+    Attributes
+    ----------
+    nobs : int
+        The number of observations.
+    converged : bool
+        False if the iteration stopped short, in which case fitting also gave a warning.
+    """
+
+    def __init__(
+        self, names: Sequence[str], params: Array, covariance: Array, nobs: int, converged: bool
+    ) -> None:
+        # Plain arrays, labelled on request: a Series costs more to make than a small fit.
+        self._names = list(names)
+        self._params = params
+        self._covariance = covariance
+        self.nobs = nobs
+        self.converged = converged
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._labelled(self._params, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors."""
+        return self._labelled(np.sqrt(self._covariance.diagonal()), "std_error")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error."""
+        return (self.params / self.bse).rename("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for the hypotheses that each parameter is zero."""
+        return self._labelled(2 * special.ndtr(-np.abs(self.tvalues.to_numpy())), "pvalue")
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the estimated covariance matrix of the estimates."""
+        return pd.DataFrame(self._covariance, index=self._names, columns=self._names, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals at level 1 − `alpha`, in the columns ``lower`` and ``upper``."""
+        reach = -special.ndtri(check_alpha(alpha) / 2) * np.sqrt(self._covariance.diagonal())
+        return self._interval(self._params - reach, self._params + reach)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each parameter: its estimate, standard error, test and interval."""
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        return pd.concat(columns, axis=1).rename_axis("term")
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return a summary that prints as text, and shows as HTML in a notebook."""
+        title, facts, notes = self._describe()
+        level = f"{100 * (1 - check_alpha(alpha)):g}%"
+        headings = {
+            "std_error": "std. error",
+            "pvalue": "p-value",
+            "lower": f"{level} lower",
+            "upper": f"{level} upper",
+        }
+        if not self.converged:
+            notes = ["The fit did not converge: do not rely on these numbers.", *notes]
+        facts = {"Observations": str(self.nobs), **facts}
+        facts["Converged"] = "yes" if self.converged else "no"
+        return Summary(title, facts, self.tidy(alpha).rename(columns=headings), notes)
+
+    @abstractmethod
+    def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw the plots by which to judge the fit, on `fig` or on a new figure."""
+
+    @abstractmethod
+    def _describe(self) -> tuple[str, dict[str, str], list[str]]:
+        """Return the summary's title, facts and notes."""
+
+    def _labelled(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self._names, name=name, copy=True)
+
+    def _interval(self, lower: Array, upper: Array) -> pd.DataFrame:
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._names)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<{self._describe()[0]}: {self.nobs} observations{state}; see .summary()>"
