@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from countlib.core.errors import ConvergenceWarning, EstimationWarning, warn
+from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.options import Array
 from countlib.el import _kernels
 from countlib.el.dual import explain
-from countlib.el.functions import EstimatingFunction
+from countlib.el.functions import Adjusted, EstimatingFunction
 
 if TYPE_CHECKING:
     from countlib.el._estimate import Centre
@@ -27,7 +27,22 @@ if TYPE_CHECKING:
 _HORIZON = 1e8
 # The promised fall at which a minimum is accepted. The error left is of the order of its 3/2 power.
 _SETTLED = 1e-8
-_STARTS = 20
+# Further starts: a few, and more if they show that the minimum is not the only one.
+_FIRST_STARTS, _STARTS = 8, 24
+# Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
+_DECISIVE = 200
+# Evaluations after which we stop following a profile.
+_BUDGET = 3000
+
+
+class LostError(DataError):
+    """A profile could not be followed."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "The profile of the empirical likelihood is too irregular to follow that far, as when "
+            "a few rows decide a parameter. Use more rows, or fewer parameters."
+        )
 
 
 class Point(NamedTuple):
@@ -57,6 +72,14 @@ class Point(NamedTuple):
         """The statistic after Newton's step in the nuisance parameters."""
         return self.statistic - self.fall
 
+    def reach(self, level: float) -> float:
+        """Predict how much further the profile reaches a level; infinity if it is not rising."""
+        if not self.convex or self.slope <= 0:
+            return math.inf
+        gap = level - self.profile
+        discriminant = max(self.slope * self.slope + 2 * self.curvature * gap, 0.0)
+        return 2 * gap / (self.slope + math.sqrt(discriminant))
+
 
 class Ray:
     """The statistic at ``centre.params + frame @ place``, minimised over all of place but place[0].
@@ -76,9 +99,14 @@ class Ray:
         self.function, self.counts, self.centre, self.frame = function, counts, centre, frame
         self.equations, self.starts = equations, starts
         self.status = _kernels.OUTSIDE  # of the latest evaluation that failed
+        self.spent = 0
+        # The adjusted statistic is bounded, and sinks again far away, where one row outweighs the
+        # rest. Those minima say nothing of the data, so we keep to the estimate's own.
+        self.local = isinstance(function, Adjusted) and starts is None
 
     def evaluate(self, place: Array, multiplier: Array) -> Point | None:
         """Solve the dual problem from the given multiplier; None if the statistic is infinite."""
+        self.spent += 1
         params = self.centre.params + self.frame.dot(place)
         g = self.function.values(params)
         status, statistic, multiplier, z, weights, R = _kernels.solve_dual(
@@ -109,57 +137,72 @@ class Ray:
         place[0] = distance
         return self.evaluate(place, np.zeros(self.equations))
 
-    def settle(self, point: Point | None, max_iter: int = 200) -> Point | None:
+    def settle(self, point: Point | None, max_iter: int = 100) -> Point | None:
         """Descend to a local minimum over the nuisance parameters; None if none is reached."""
         for _ in range(max_iter):
             if point is None or (point.convex and point.fall < _SETTLED):
                 return point
-            step = point.step if point.convex else _downhill(point)
-            step = step * min(1.0, (2 + math.hypot(*point.place)) / (math.hypot(*step) + 1e-300))
-            slope = point.gradient.dot(step)
-            for _ in range(30):
-                trial = self.move(point, step)
-                if trial is not None and trial.statistic < point.statistic + 1e-4 * slope - 1e-11:
-                    break
-                step, slope = step / 3, slope / 3
-                if -slope < _SETTLED / 10:
-                    # No fall is left that rounding would not hide: a flat valley, or its end.
-                    return point._replace(fall=0.0, step=0 * step)
-            else:
-                return None
-            point = trial
+            point = self._descend(point)
         return None
 
     def at(self, distance: float, origin: Point | None = None) -> Point | None:
         """Minimise at a distance, starting from a minimum nearby; None if that is infinite."""
+        self.spent = 0
         if self.frame.shape[1] == 1:
             return self.jump(distance)
         point = self.jump(distance) if origin is None else self._advance(origin, distance)
-        quick = self.settle(point, 8)
-        if quick is not None and not self._is_rough(quick):
-            return quick
-        walked = self._walk(origin or self._origin(), distance)
-        found = [walked if walked.distance == distance else None, quick or self.settle(point)]
-        best = min(filter(None, found), key=lambda point: point.profile, default=None)
-        return None if best is None else self._search(best)
+        found = self.settle(point, 12)
+        if found is not None and not self._is_rough(found):
+            return found
+        found = found or self.settle(point)
+        try:
+            walked = self._walk(origin or self._origin(), distance)
+        except LostError:
+            if found is None:
+                raise
+        else:
+            if walked.distance == distance and not self._improves(found, walked):
+                found = walked
+        return found and self._search(found)
 
     def crossing(self, critical: float) -> float:
         """Return the distance at which the profile reaches a critical value, or infinity."""
         level = critical + self.centre.statistic
         point, distance = self._shoot(self.jump(math.sqrt(critical)), level)
-        if point is None:
-            point, distance = self._bracket(self._origin(), level)
-        while point is not None:
-            lower = self._search(point)
-            if lower is point or lower.profile >= level:
-                break
-            point, distance = self._bracket(lower, level)
+        if point is not None and not self._is_rough(point):
+            return distance
+        try:
+            if point is None or not self._is_ours(point):
+                point, distance = self._bracket(self._origin(), level)
+            while point is not None:
+                lower = self._search(point)
+                if lower is point or lower.profile >= level:
+                    break
+                point, distance = self._bracket(lower, level)
+        except LostError as error:
+            warn(f"One end of an interval is given as infinite. {error}", ConvergenceWarning)
+            return math.inf
         return distance
+
+    def _descend(self, point: Point) -> Point | None:
+        """Take one step downhill in the nuisance parameters, shortened until it gains."""
+        step = point.step if point.convex else _downhill(point)
+        step = step * min(1.0, (2 + math.hypot(*point.place)) / (math.hypot(*step) + 1e-300))
+        slope = point.gradient.dot(step)
+        for _ in range(30):
+            trial = self.move(point, step)
+            if trial is not None and trial.statistic < point.statistic + 1e-4 * slope - 1e-11:
+                return trial
+            step, slope = step / 3, slope / 3
+            if -slope < _SETTLED / 10:
+                # No fall is left that rounding would not hide: a flat valley, or its end.
+                return point._replace(convex=True, fall=0.0, step=0 * step)
+        return None
 
     def _origin(self) -> Point:
         point = self.settle(self.jump(0.0))
         if point is None:
-            raise ArithmeticError("The empirical likelihood cannot be evaluated at the estimate.")
+            raise LostError
         return point
 
     def _advance(self, point: Point, distance: float) -> Point | None:
@@ -171,97 +214,110 @@ class Ray:
     def _shoot(self, point: Point | None, level: float) -> tuple[Point | None, float]:
         """Solve for the distance and the nuisance parameters together, by Newton's method."""
         for _ in range(10):
-            if point is None or not point.convex or point.slope <= 0:
+            if point is None or not abs(change := point.reach(level)) < 0.75 * point.distance:
                 break
-            gap = level - point.profile
-            discriminant = max(point.slope**2 + 2 * point.curvature * gap, 0.0)
-            change = 2 * gap / (point.slope + math.sqrt(discriminant))
-            if point.fall < 1e-7 and abs(gap) < 1e-4 * level and abs(change) < 1e-3:
+            near = abs(level - point.profile) < 1e-4 * level and abs(change) < 1e-3
+            if near and point.fall < 1e-7:
                 return point, point.distance + change
-            if abs(change) > 0.75 * point.distance:
-                break
             point = self.move(point, point.step + change * point.tangent)
         return None, math.nan
 
     def _walk(self, point: Point, distance: float, level: float = math.inf) -> Point:
         """Follow the minimum until it reaches a distance, passes a level, or can go no further."""
-        stride = max(0.5, abs(point.distance) / 2)
-        for _ in range(2000):
+        stride = max(0.5, point.distance / 2)
+        while self.spent < _BUDGET:
             left = distance - point.distance
-            if not left or point.profile >= level or stride < 1e-9 * (1 + abs(point.distance)):
+            if not left or point.profile >= level or stride < 1e-9 * (1 + point.distance):
                 return point
-            goal = distance if abs(left) <= stride else point.distance + math.copysign(stride, left)
+            goal = distance if left <= stride else point.distance + stride
             trial = self.settle(self._advance(point, goal))
             if trial is None:
-                stride = min(stride, abs(left)) / 4
+                stride = min(stride, left) / 4
             else:
-                point, stride = trial, min(2 * stride, max(0.5, abs(goal) / 2))
-        raise ArithmeticError("The profile of the empirical likelihood could not be followed.")
+                point, stride = trial, min(2 * stride, max(0.5, goal / 2))
+        raise LostError
 
     def _bracket(self, inner: Point, level: float) -> tuple[Point | None, float]:
         """Walk out from a minimum below the level until the profile passes it, then close in."""
-        far = math.inf  # the nearest distance at which the profile was found above the level
-        earlier = inner
-        for _ in range(300):
-            goal = min(inner.distance + max(0.5, inner.distance / 2), (inner.distance + far) / 2)
+        stride = max(0.5, inner.distance / 2)
+        while stride > 1e-10 * inner.distance:
+            goal = inner.distance + min(stride, inner.reach(level))
             point = self._walk(inner, goal, level)
             if abs(point.profile - level) < 0.05 * level:
                 end, distance = self._shoot(point, level)
-                if end is not None and inner.distance <= distance <= far:
+                if end is not None and inner.distance <= distance <= goal + stride:
                     return end, distance
             if point.profile >= level:
-                far = point.distance
+                stride = (point.distance - inner.distance) / 3
+            elif level - point.profile < 1e-9 * level:
+                return point, point.distance
             elif point.distance > _HORIZON:
                 return None, math.inf
             elif point.distance < goal:
-                return None, self._dead_end(earlier, point)
+                return None, self._dead_end(point, level)
             else:
-                earlier, inner = inner, point
-            if far - inner.distance < 1e-10 * inner.distance:
-                # A jump, not a crossing: the minimum beyond it was a worse one. Go on from here.
-                point = self._walk(inner, far * (1 + 1e-6), level)
-                if point.profile >= level or point.distance <= far:
-                    return inner, far
-                inner, far = point, math.inf
-        warn("The end of an empirical-likelihood interval did not converge.", ConvergenceWarning)
-        return None, far
+                inner, stride = point, min(1.5 * stride, max(0.5, goal / 2))
+        return inner, inner.distance  # The profile leaps over the level here.
 
-    def _dead_end(self, earlier: Point, last: Point) -> float:
+    def _dead_end(self, last: Point, level: float) -> float:
         """Judge a profile that stays below the level until it can no longer be computed."""
-        if last.distance > 10 and last.profile - earlier.profile < 1e-3 * last.profile:
+        if last.distance > 2 and last.slope * last.distance < 0.05 * (level - last.profile):
             return math.inf  # It had levelled off, and only overflow stopped us.
         warn(
-            "An empirical-likelihood interval ends where the estimating functions stop being "
-            "defined, before the statistic reaches its critical value.",
+            "An empirical-likelihood interval ends where the estimating functions can no longer "
+            "be computed, before the statistic reaches its critical value.",
             EstimationWarning,
         )
         return last.distance
 
     def _is_rough(self, point: Point) -> bool:
-        """Say whether the statistic is so far from quadratic here that other minima may exist."""
+        """Say whether to look for other minima: by default, if the statistic is far from round."""
         if len(point.place) == 1 or self.starts is not None:
             return len(point.place) > 1 and bool(self.starts)
+        rise = point.profile - self.centre.statistic
+        if not 1e-3 < rise < _DECISIVE:
+            return False
+        if not rise / 2 < point.distance**2 < 2 * rise or rise > len(self.counts) / 5:
+            return True
         # At the estimate every curvature is 2. Is one now below 1, or above 8?
         unit = np.eye(len(point.place))
         margins = point.hessian - unit, 8 * unit - point.hessian
         return not all(_kernels.eliminate(point.gradient, margin)[0] for margin in margins)
 
+    def _improves(self, point: Point | None, other: Point) -> bool:
+        return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)
+
+    def _is_ours(self, point: Point) -> bool:
+        """Say whether a minimum leads down to the estimate, and not to some other root."""
+        if self.local:
+            return False
+        frame = np.column_stack([np.zeros(len(self.frame)), self.frame])
+        free = Ray(self.function, self.counts, self.centre, frame, self.equations, 0)
+        bottom = free.settle(free.evaluate(np.r_[0.0, point.place], point.multiplier))
+        return bottom is not None and math.hypot(*bottom.place) < 0.01
+
     def _search(self, best: Point) -> Point:
         """Look for a lower minimum at the same distance.
 
-        Minimising with random counts on the rows moves the nuisance parameters without leaving
-        the hull, whatever their units. From there we descend again with the true counts.
+        A few steps downhill with random counts on the rows move the nuisance parameters without
+        leaving the hull, whatever their units. From there we descend with the true counts.
         """
-        if not self._is_rough(best):
+        decided = self.starts is None and best.profile >= _DECISIVE
+        if len(best.place) == 1 or self.local or decided:
             return best
-        rng = np.random.default_rng(0)
-        for _ in range(_STARTS if self.starts is None else self.starts):
-            counts = self.counts * (0.05 + rng.exponential(size=len(self.counts)))
+        rng, spent, unique = np.random.default_rng(0), self.spent, True
+        for tried in range(_STARTS if self.starts is None else self.starts):
+            if self.starts is None and unique and tried == _FIRST_STARTS:
+                break
+            counts = self.counts * (0.02 + rng.exponential(size=len(self.counts)) ** 2 / 2)
             shaken = Ray(self.function, counts, self.centre, self.frame, self.equations, 0)
-            start = shaken.settle(shaken.evaluate(best.place, best.multiplier), 30)
-            point = start and self.settle(self.evaluate(start.place, best.multiplier))
-            if point is not None and point.profile < best.profile - 1e-6:
-                best = point
+            point = shaken.evaluate(best.place, best.multiplier)
+            for _ in range(3):
+                point = point and shaken._descend(point)
+            point = point and self.settle(self.evaluate(point.place, best.multiplier), 30)
+            if point is not None and abs(point.profile - best.profile) > 1e-6:
+                best, unique = point if self._improves(point, best) else best, False
+        self.spent = spent + _BUDGET // 20
         return best
 
 

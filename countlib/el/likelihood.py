@@ -33,7 +33,8 @@ class EmpiricalLikelihood:
 
     Making one solves the equations. In every method, the parameters that are not named are
     profiled out. The statistic is −2 log R, less its value at the estimate, which is zero unless
-    there are more equations than parameters.
+    there are more equations than parameters. If the equations have several roots, inference is
+    about the one that `start` leads to.
 
     Parameters
     ----------
@@ -52,8 +53,8 @@ class EmpiricalLikelihood:
         parameters are then ``transform @ θ``. Only `function` and `start` use θ itself.
     starts : int, optional
         How many further starts to try for each minimum over the nuisance parameters, which need
-        not be the only one. By default 20 are tried wherever the statistic is far from quadratic,
-        and none elsewhere. They are the same in every run.
+        not be the only one. By default 8 to 24 are tried wherever the statistic is far from
+        quadratic and below 200, and none elsewhere. They are the same in every run.
 
     Attributes
     ----------
@@ -118,7 +119,7 @@ class EmpiricalLikelihood:
         """Return the statistic, weights and parameters with those in `null` held at their values.
 
         With ``adjusted=True``, here and below, the rows get one more: −max(1, ½ log n) times their
-        mean. The statistic is then always finite, and a little smaller.
+        mean. The statistic is then finite, and a little smaller; it keeps to one minimum.
         """
         if not isinstance(null, Mapping | pd.Series):
             raise ValueError(f"Give the hypothesis as a dict, such as {{{self.names[-1]!r}: 0.0}}.")

@@ -156,7 +156,7 @@ def test_an_adjusted_interval_is_unbounded_when_the_statistic_cannot_reach_the_l
 def test_an_interval_stops_with_a_warning_where_the_function_does():
     x = np.arange(10.0) - 4
     el = EmpiricalLikelihood(lambda mean: x - mean + 0 * np.sqrt(mean), [1.0])
-    with pytest.warns(cl.EstimationWarning, match="stop being defined"):
+    with pytest.warns(cl.EstimationWarning, match="no longer be computed"):
         assert abs(el.interval("x0", 3.84)[0]) < 1e-3
 
 
