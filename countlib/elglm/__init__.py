@@ -1,0 +1,6 @@
+"""Empirical likelihood for generalized linear models (Kolaczyk 1994)."""
+
+from countlib.elglm.model import ELGLM
+from countlib.elglm.results import ELGLMResult
+
+__all__ = ["ELGLM", "ELGLMResult"]

@@ -1,0 +1,127 @@
+"""The estimating functions of Kolaczyk (1994, §4), with their first two derivatives.
+
+Each depends on the parameters only through the linear predictors of the mean, η, and of the
+dispersion, ζ. So every derivative is a regressor times a number, and costs O(np).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from countlib.core.options import Array
+from countlib.core.quasi import Family, Score
+from countlib.el import EstimatingFunction
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A quasi-likelihood regression, in which the variance of y is proportional to V(μ)/weights."""
+
+    y: Array
+    basis: Array
+    offset: Array
+    weights: Array
+    family: Family
+
+    def score(self, params: Array) -> Score:
+        """Evaluate the quasi-score at coefficients on the basis."""
+        return self.family.score(self.y, self.basis.dot(params) + self.offset)
+
+    def spread(self, score: Score, measure: str) -> Array:
+        """Return each row's d_i: its deviance, or its squared Pearson residual."""
+        if measure == "pearson":
+            return self.weights * score.pearson
+        return self.weights * np.maximum(self.family.variance.deviance(self.y, score.mean), 0.0)
+
+
+class MeanEquations(EstimatingFunction):
+    """Eq. (4.1.2), without the constant φ, which no weights can notice."""
+
+    def __init__(self, mean: Regression) -> None:
+        self.mean = mean
+        self.weighted = mean.basis * mean.weights[:, None]
+
+    def values(self, params: Array) -> Array:
+        """Return the quasi-scores."""
+        self.score = self.mean.score(params)
+        return self.weighted * self.score.value[:, None]
+
+    def derivatives(
+        self, params: Array, weights: Array, multiplier: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return the three summaries."""
+        X, along = self.mean.basis, self.weighted.dot(multiplier)
+        first, second = self.score.derivatives()
+        total = (self.weighted.T * (weights * first)).dot(X)
+        return total, X * (first * along)[:, None], (X.T * (weights * second * along)).dot(X)
+
+
+class JointEquations(EstimatingFunction):
+    """Eq. (4.3.1): the mean's scores over φ_i, beside the scores of a regression of d_i.
+
+    `dispersion` is that regression; its response is replaced by `factor` times d_i at each θ. With
+    V_D = φ² this is eq. (4.3.3). With a `constant` φ it is (4.2.2) or (4.2.3), from which we drop
+    the powers of φ that multiply every row alike.
+    """
+
+    def __init__(
+        self, mean: Regression, dispersion: Regression, measure: str, factor: float, constant: bool
+    ) -> None:
+        self.mean, self.dispersion = mean, dispersion
+        self.measure, self.factor, self.constant = measure, factor, constant
+        self.size = mean.basis.shape[1]
+
+    def values(self, params: Array) -> Array:
+        """Return both sets of scores."""
+        mean, dispersion = self.mean, self.dispersion
+        self.first = mean.score(params[: self.size])
+        self.spread = self.factor * mean.spread(self.first, self.measure)
+        self.second = dispersion.family.score(self.spread, dispersion.basis @ params[self.size :])
+        phi = self.second.mean.value
+        self.precision = mean.weights
+        if not self.constant:
+            self.precision = mean.weights / np.where(phi > 0, phi, np.nan)
+        return np.hstack(
+            [
+                mean.basis * (self.precision * self.first.value)[:, None],
+                dispersion.basis * (dispersion.weights * self.second.value)[:, None],
+            ]
+        )
+
+    def derivatives(
+        self, params: Array, weights: Array, multiplier: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return the three summaries. Below, a suffix e or z is a derivative in η or ζ."""
+        X, U, first, second = self.mean.basis, self.dispersion.basis, self.first, self.second
+        s, (s_e, s_ee) = first.value, first.derivatives()
+        t_z, t_zz = second.derivatives()
+        scale = -2 * self.factor * self.mean.weights
+        d_e, d_ee = scale * s, scale * s_e
+        if self.measure == "pearson":
+            shift = first.mean.bend - first.gain_slope  # the slope of log V
+            d_e = d_e - self.spread * shift
+            d_ee = d_ee - d_e * shift - self.spread * (first.mean.twist - first.gain_bend)
+        t_e = d_e * second.gain
+        # The derivatives of 1/φ, as multiples of it.
+        p_z = 0.0 if self.constant else -second.mean.slope / second.mean.value
+        p_zz = p_z * (2 * p_z + second.mean.bend)
+        a, b = self.precision, self.dispersion.weights
+        total = self._blocks(weights * a * s_e, weights * a * s * p_z, weights * b * t_z)
+        total[self.size :, : self.size] = (U.T * (weights * b * t_e)) @ X
+        a, b = a * (X @ multiplier[: self.size]), b * (U @ multiplier[self.size :])
+        slopes = np.hstack([X * (a * s_e + b * t_e)[:, None], U * (a * s * p_z + b * t_z)[:, None]])
+        a, b = a * weights, b * weights
+        curvature = self._blocks(
+            a * s_ee + b * d_ee * second.gain,
+            a * s_e * p_z + b * t_e * second.gain_slope,
+            a * s * p_zz + b * t_zz,
+        )
+        return total, slopes, curvature
+
+    def _blocks(self, top: Array, corner: Array, bottom: Array) -> Array:
+        X, U, p = self.mean.basis, self.dispersion.basis, self.size
+        matrix = np.empty((p + U.shape[1],) * 2)
+        matrix[:p, :p], matrix[p:, p:] = (X.T * top) @ X, (U.T * bottom) @ U
+        matrix[:p, p:] = (X.T * corner) @ U
+        matrix[p:, :p] = matrix[:p, p:].T
+        return matrix

@@ -1,0 +1,289 @@
+"""The generalized linear model with inference by empirical likelihood."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from countlib.core.design import make_design, orthonormaliser
+from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
+from countlib.core.formulas import parse_terms
+from countlib.core.glm import MAX_ITER
+from countlib.core.inputs import Column, as_column, as_matrix, common_index, describe_row
+from countlib.core.links import as_link
+from countlib.core.model import RegressionModel
+from countlib.core.options import Array, check_integer, check_number, check_option
+from countlib.core.quasi import Family, QuasiFit, fit_quasi
+from countlib.core.variances import PowerVariance, ProportionVariance, as_variance
+from countlib.el import EmpiricalLikelihood, EstimatingFunction
+from countlib.elglm._dispersion import DispersionModel
+from countlib.elglm._equations import JointEquations, MeanEquations, Regression
+from countlib.elglm._families import checked_response, read_family
+from countlib.elglm._parametric import QuasiLikelihood
+from countlib.elglm.results import ELGLMResult
+
+
+class ELGLM(RegressionModel):
+    """A generalized linear model whose intervals stay valid when the variance function is wrong.
+
+    The model is g(μ) = Xθ + offset with var(y) = φV(μ), for independent rows. The estimates are
+    those of quasi-likelihood; tests and intervals are by empirical likelihood (Kolaczyk 1994).
+
+    Parameters
+    ----------
+    y, X : array_like
+        The response and the regressors. No intercept is added.
+    family : str or statsmodels family
+        ``"gaussian"``, ``"poisson"``, ``"binomial"``, ``"gamma"``, ``"inverse_gaussian"``,
+        ``"tweedie"`` or ``"quasi"``. The last two need `variance`.
+    link : str, float or statsmodels link, optional
+        ``"identity"``, ``"log"``, ``"sqrt"``, ``"inverse"``, ``"inverse_squared"``, ``"logit"``,
+        ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"cauchy"``, or a power of the mean. The default
+        is canonical, as in statsmodels; for the last two families it is the log, or the logit
+        for a proportion.
+    variance : float, str or callable, optional
+        A power of the mean; ``"binomial"``; ``"wedderburn"``, which is μ²(1 − μ)²; or a function.
+    trials : array_like, optional
+        For a binomial response that counts successes. Without it, `y` holds proportions.
+    offset : array_like, optional
+    dispersion : float, "pearson" or "deviance", optional
+        By default, or given a number, φ is not a parameter (§4.1); its value does not affect
+        empirical likelihood. Otherwise it is the last parameter, ``"dispersion"``, and is the mean
+        of the squared Pearson residuals (eq. 4.2.3) or of the deviances (eq. 4.2.2).
+    adjust_df : bool
+        Multiply those by n/(n − p), to allow for the p coefficients of the mean (§5.2).
+    dispersion_exog : array_like, optional
+        Regressors U for a dispersion that varies, h(φ) = Uγ (eq. 4.3.3). Their coefficients are
+        named ``"dispersion:..."``. Pearson residuals are used unless `dispersion` says otherwise.
+    dispersion_link : str, float or statsmodels link, optional
+        The link h; the log by default.
+    dispersion_variance : float or callable, optional
+        V_D(φ) of eq. (4.3.1), as a power or a function; φ² by default, which gives eq. (4.3.3).
+    kurtosis : array_like or "family", optional
+        Each response's excess kurtosis ρ₄, or that of the exponential family with this variance
+        function, at the fit. Each row of the dispersion model gets the weight 1/(1 + ρ₄/2). That
+        is the purpose of eq. (4.3.4), which as printed would bias the estimate.
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> data = cl.datasets.load_kyphosis()
+    >>> model = ELGLM.from_formula("kyphosis ~ age + number + start", data, family="binomial")
+    >>> model.fit().el_test({"age": 0.0})
+    Empirical likelihood ratio test (null: age = 0)
+    statistic = 4.2898, df = 1, p-value = 0.0383
+    """
+
+    _column_arguments: ClassVar[tuple[str, ...]] = ("offset", "trials")
+
+    def __init__(
+        self,
+        y: Any,
+        X: Any,
+        family: Any = "gaussian",
+        *,
+        link: Any = None,
+        variance: Any = None,
+        trials: Any = None,
+        offset: Any = None,
+        dispersion: float | str | None = None,
+        adjust_df: bool = False,
+        dispersion_exog: Any = None,
+        dispersion_link: Any = None,
+        dispersion_variance: Any = None,
+        kurtosis: Any = None,
+    ) -> None:
+        self._named = read_family(family, link, variance)
+        self._design = design = make_design(y, X, offset)
+        sizes = None if trials is None else self._row_values(trials, "trials")
+        response = checked_response(design, self._named, sizes)
+        weights = np.ones(len(response)) if sizes is None else sizes.values
+        self._mean = Regression(response, design.basis, design.offset, weights, self._named.family)
+        self._check_leverage(design.basis, "the regressors")
+        self._known: float | None = None
+        self._dispersion: DispersionModel | None = None
+        if dispersion_exog is None:
+            extras = (dispersion_link, dispersion_variance, kurtosis)
+            if any(extra is not None for extra in extras):
+                raise ValueError(
+                    "dispersion_link, dispersion_variance and kurtosis describe a dispersion "
+                    "model. Give dispersion_exog too, or dispersion_formula with a formula."
+                )
+        elif dispersion is None:
+            dispersion = "pearson"
+        if isinstance(dispersion, str) or dispersion_exog is not None:
+            measure = check_option("dispersion", dispersion, ["pearson", "deviance"])
+            self._dispersion = self._dispersion_model(
+                measure, adjust_df, dispersion_exog, dispersion_link, dispersion_variance, kurtosis
+            )
+        elif adjust_df:
+            raise ValueError("adjust_df needs dispersion='pearson' or dispersion='deviance'.")
+        elif dispersion is not None:
+            self._known = check_number("dispersion", dispersion, above=0)
+        elif self._named.has_unit_dispersion:
+            self._known = 1.0
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        *,
+        dispersion_formula: str | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the model from a formula, which has an intercept unless it says ``- 1``.
+
+        Parameters
+        ----------
+        formula : str
+            For example ``"cases ~ trend() + harmonics(12, 2) + C(region)"``. A formula runs as
+            Python code, so use none that you do not trust.
+        data : DataFrame
+            No row is ever dropped.
+        dispersion_formula : str, optional
+            The terms of a dispersion model, such as ``"~ dose"``.
+        **options
+            The model's other arguments. ``offset``, ``trials`` and ``kurtosis`` may name columns.
+        """
+        if dispersion_formula is not None:
+            if options.get("dispersion_exog") is not None:
+                raise ValueError("Give dispersion_formula or dispersion_exog, not both.")
+            options["dispersion_exog"] = parse_terms(dispersion_formula, data)
+        kurtosis = options.get("kurtosis")
+        if isinstance(kurtosis, str) and kurtosis != "family" and kurtosis in data:
+            options["kurtosis"] = data[kurtosis]
+        return super().from_formula(formula, data, **options)
+
+    def fit(self, *, max_iter: int = MAX_ITER, starts: int | None = None) -> ELGLMResult:
+        """Solve the estimating equations. Tests and intervals are computed when asked for.
+
+        Parameters
+        ----------
+        max_iter : int
+            The most steps of Newton's method.
+        starts : int, optional
+            How many further starts each profile tries; see `countlib.el.EmpiricalLikelihood`.
+        """
+        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        mean, design, model = self._mean, self._design, self._dispersion
+        first = fit_quasi(
+            mean.y, mean.basis, mean.offset, mean.family, mean.weights, max_iter=max_iter
+        )
+        if first.converged and np.abs(first.score.residual).max() <= 1e-13 * np.abs(mean.y).max():
+            raise DataError(
+                f"The model fits {design.response.name!r} exactly, so no residuals are left from "
+                "which to judge the estimates. Check that no regressor is a copy of the response."
+            )
+        function: EstimatingFunction = MeanEquations(mean)
+        start, transform, converged = first.params, design.to_user, first.converged
+        phi = np.full(len(mean.y), self._known or _moment_estimate(mean, first))
+        others = []
+        if model is not None:
+            with np.errstate(all="ignore"):
+                first, second, regression, converged = model.fit(mean, first, max_iter)
+            function = JointEquations(mean, regression, model.measure, model.factor, model.constant)
+            start, phi = np.r_[first.params, second.params], second.score.mean.value
+            transform = block_diag(transform, model.to_user)
+            others.append(_dispersion_likelihood(model, regression, second))
+        scaled = replace(mean, weights=mean.weights / phi)
+        parts = [QuasiLikelihood(scaled, first, design.X, design.to_user, design.names), *others]
+        likelihood = None
+        if converged:
+            names = [name for part in parts for name in part.names]
+            likelihood = EmpiricalLikelihood(
+                function, start, names=names, transform=transform, starts=starts
+            )
+        else:
+            warn(
+                "The estimating equations were not solved. Raise max_iter. If that does not help, "
+                "a mean or a dispersion is running to the edge of its range: simplify the model, "
+                "or use a log or logit link.",
+                ConvergenceWarning,
+            )
+        return ELGLMResult(self, parts, phi, likelihood)
+
+    def _row_values(self, values: Any, name: str) -> Column:
+        response = self._design.response
+        nobs = len(response.values)
+        column = as_column(np.full(nobs, values) if np.isscalar(values) else values, name)
+        common_index(("y", nobs, response.index), (name, len(column.values), column.index))
+        return column
+
+    def _check_leverage(self, basis: Array, what: str) -> None:
+        alone = np.einsum("ij,ij->i", basis, basis) > (1 - 1e-12) * len(basis)
+        if alone.any():
+            row = describe_row(self._design.response.index, int(alone.argmax()))
+            raise DataError(
+                f"Some combination of {what} singles out {row}, as a category with one member "
+                "does. That row is fitted exactly, so nothing shows how uncertain its coefficient "
+                "is. Merge the category with another, or leave the row out."
+            )
+
+    def _dispersion_model(
+        self, measure: str, adjust_df: bool, exog: Any, link: Any, variance: Any, kurtosis: Any
+    ) -> DispersionModel:
+        mean, response = self._mean, self._design.response
+        nobs, size = mean.basis.shape
+        if measure == "deviance":
+            with np.errstate(all="ignore"):
+                lacking = mean.family.variance.lacks_deviance(mean.y)
+            remedy = "Use dispersion='pearson', which needs no deviance."
+            response.refuse(lacking, "a value whose deviance is infinite", remedy)
+        proportions = isinstance(mean.family.variance, ProportionVariance)
+        if proportions and mean.weights.max() == 1 and not (mean.y % 1).any():
+            warn(
+                "A response of zeros and ones has the variance μ(1 − μ) whatever the model, so its "
+                "dispersion says nothing about overdispersion.",
+                EstimationWarning,
+            )
+        U, names = np.ones((nobs, 1)), ["dispersion"]
+        family = Family(as_link("identity"), PowerVariance(0))
+        if exog is not None:
+            U, names, index = as_matrix(exog, "dispersion_exog")
+            common_index(("y", nobs, response.index), ("dispersion_exog", len(U), index))
+            names = [f"dispersion:{name}" for name in names]
+            family = Family(
+                as_link("log" if link is None else link, "dispersion_link"),
+                as_variance(2 if variance is None else variance, "dispersion_variance"),
+            )
+        if clash := set(names) & set(self._design.names):
+            raise DataError(f"{clash.pop()!r} is the name of a dispersion parameter. Rename it.")
+        if nobs <= size + len(names):
+            raise DataError(
+                f"{nobs} observations are too few for {size} coefficients and {len(names)} for the "
+                "dispersion. Use more rows than there are parameters."
+            )
+        to_user = orthonormaliser(U, names)
+        self._check_leverage(U @ to_user, "the dispersion's regressors")
+        excess = None
+        if isinstance(kurtosis, str):
+            check_option("kurtosis", kurtosis, ["family"])
+        else:
+            column = self._row_values(0.0 if kurtosis is None else kurtosis, "kurtosis")
+            excess = column.values
+            column.refuse(excess <= -2, "an impossible value", "An excess kurtosis is above −2.")
+        factor = nobs / (nobs - size) if adjust_df else 1.0
+        return DispersionModel(measure, factor, exog is None, U, to_user, names, family, excess)
+
+
+def _moment_estimate(regression: Regression, fit: QuasiFit) -> float:
+    """Return the estimate of the dispersion in eq. (4.2.1)."""
+    nobs, size = regression.basis.shape
+    return float(regression.weights @ fit.score.pearson) / (nobs - size)
+
+
+def _dispersion_likelihood(
+    model: DispersionModel, regression: Regression, fit: QuasiFit
+) -> QuasiLikelihood:
+    """Treat the d_i as data with variance 2φ², or τV_D(φ) with τ estimated if V_D is another."""
+    if model.constant:
+        family = Family(regression.family.link, PowerVariance(2))
+        regression = replace(regression, family=family)
+        fit = fit._replace(score=regression.score(fit.params))
+    elif regression.family.variance != PowerVariance(2):
+        tau = _moment_estimate(regression, fit)
+        regression = replace(regression, weights=regression.weights / tau)
+    return QuasiLikelihood(regression, fit, model.U, model.to_user, model.names)

@@ -1,0 +1,268 @@
+"""What a fitted `ELGLM` offers: tests, intervals, curves and regions."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.linalg import block_diag
+
+from countlib import el
+from countlib.core.errors import ConvergenceWarning, DataError, warn
+from countlib.core.inputs import as_column
+from countlib.core.options import Array, Seed, check_alpha, check_number, check_option
+from countlib.elglm._parametric import QuasiLikelihood
+from countlib.elglm._plots import draw_diagnostics
+from countlib.results import HypothesisTest, Result
+from countlib.results.hypothesis import chi2_test
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from countlib.elglm.model import ELGLM
+
+
+class ELGLMResult(Result):
+    """A fitted `ELGLM`.
+
+    `params` holds the mean's coefficients, and then any parameters of the dispersion. `bse` and
+    `cov_params` are the sandwich estimates. Intervals and p-values are by empirical likelihood,
+    with the other parameters profiled out.
+
+    Attributes
+    ----------
+    model : ELGLM
+    """
+
+    def __init__(
+        self,
+        model: "ELGLM",
+        parts: list[QuasiLikelihood],
+        dispersion: Array,
+        likelihood: el.EmpiricalLikelihood | None,
+    ) -> None:
+        self.model, self._parts, self._dispersion = model, parts, dispersion
+        self._likelihood = likelihood
+        names = [name for part in parts for name in part.names]
+        if likelihood is None:
+            params = np.concatenate([part.params for part in parts])
+            covariance = block_diag(*(part.covariance for part in parts))
+        else:
+            params, covariance = likelihood.params, likelihood.covariance
+        super().__init__(names, params, covariance, len(dispersion), likelihood is not None)
+
+    @property
+    def likelihood(self) -> el.EmpiricalLikelihood:
+        """The empirical likelihood itself, for its weights, regions and critical values."""
+        if self._likelihood is None:
+            raise DataError(
+                "The fit did not converge, so it has no likelihood to profile. Raise max_iter, or "
+                "simplify the model."
+            )
+        return self._likelihood
+
+    @property
+    def bse_glm(self) -> pd.Series:
+        """The standard errors that trust the variance function, as a plain GLM reports them."""
+        return self._labelled(self._glm_errors(), "std_error")
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted means; with trials, the expected numbers of successes."""
+        return self._by_row(self.model._mean.weights * self._parts[0].fit.score.mean.value, "mean")
+
+    @property
+    def fitted_dispersion(self) -> pd.Series:
+        """Each row's φ. If it is neither known nor a parameter, this is eq. (4.2.1)."""
+        return self._by_row(self._dispersion, "dispersion")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """(y − μ)/√V(μ), which is not divided by √φ."""
+        score = self._parts[0].fit.score
+        size = np.sqrt(self.model._mean.spread(score, "pearson"))
+        return self._by_row(np.copysign(size, score.residual), "pearson")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """P-values of `el_test` for each parameter being zero; for a constant φ, being one."""
+        return self._labelled(special.chdtrc(1, self._statistics), "pvalue")
+
+    def el_test(
+        self,
+        null: Mapping[str, float],
+        *,
+        calibration: str = "chi2",
+        replications: int = 999,
+        seed: Seed = None,
+    ) -> HypothesisTest:
+        """Test by empirical likelihood that the parameters in `null` have the given values.
+
+        Parameters
+        ----------
+        null : dict
+            Names and values, such as ``{"age": 0.0}``.
+        calibration : {"chi2", "bartlett", "adjusted", "bootstrap"}
+            The paper's χ² reference, which rejects too often in small samples; Bartlett's
+            correction; adjusted empirical likelihood; or a bootstrap of the rows.
+        replications, seed
+            For the bootstrap.
+        """
+        return self.likelihood.test(
+            null, calibration=calibration, replications=replications, seed=seed
+        )
+
+    def lr_test(self, null: Mapping[str, float]) -> HypothesisTest:
+        """Test by the parametric (or quasi-) likelihood ratio, which trusts the variance function.
+
+        For coefficients of the mean this is the rise in the deviance over φ, with φ held at
+        `fitted_dispersion`. For the dispersion it is the ratio of extended quasi-likelihoods, with
+        the mean held at its fit.
+        """
+        if not isinstance(null, Mapping | pd.Series) or not len(null):
+            raise ValueError(f"Give the hypothesis as a dict, such as {{{self._names[-1]!r}: 0}}.")
+        values = {x: check_number(f"The value of {x!r}", value) for x, value in null.items()}
+        part, *others = {self._part(name) for name in values}
+        if others:
+            raise ValueError("lr_test takes the mean or the dispersion. For both, use el_test.")
+        statistic = part.statistic(values)
+        note = "The hypothesis puts a mean outside its range." if np.isinf(statistic) else ""
+        words = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        return chi2_test("Quasi-likelihood ratio test", words, statistic, len(values), note)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        names: Sequence[str] | None = None,
+        method: str = "el",
+        calibration: str = "chi2",
+        replications: int = 999,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Return intervals at level 1 − `alpha`. An end that does not exist is infinite.
+
+        Parameters
+        ----------
+        alpha : float
+        names : sequence of str, optional
+            The parameters wanted; all by default.
+        method : {"el", "lr", "wald", "sandwich"}
+            Invert `el_test` or `lr_test`, or go a normal quantile times `bse_glm` or `bse` either
+            way from the estimate.
+        calibration, replications, seed
+            As in `el_test`.
+        """
+        if check_option("method", method, ["el", "lr", "wald", "sandwich"]) == "el":
+            return self.likelihood.conf_int(
+                alpha, names=names, calibration=calibration, replications=replications, seed=seed
+            )
+        if calibration != "chi2":
+            raise ValueError("Only method='el' takes a calibration.")
+        chosen = self._names if names is None else [names] if isinstance(names, str) else [*names]
+        rows = [self._names.index(check_option("parameter", x, self._names)) for x in chosen]
+        critical = special.chdtri(1, check_alpha(alpha))
+        if method == "lr":
+            ends = np.array([self._part(name).interval(name, critical) for name in chosen])
+        else:
+            errors = self._glm_errors() if method == "wald" else self._covariance.diagonal() ** 0.5
+            ends = (self._params[:, None] + np.sqrt(critical) * np.outer(errors, [-1, 1]))[rows]
+        return pd.DataFrame(ends.reshape(-1, 2), index=chosen, columns=["lower", "upper"])
+
+    def profile(self, name: str, values: Any, *, method: str = "el") -> pd.Series:
+        """Return the statistic of `el_test`, or of `lr_test` (``"lr"``), at each of `values`."""
+        grid, part = as_column(values, "values").values, self._part(name)
+        if check_option("method", method, ["el", "lr"]) == "el":
+            statistics = self.likelihood.profile(name, grid)
+        else:
+            statistics = np.array([part.statistic({name: value}) for value in grid])
+        return pd.Series(statistics, index=pd.Index(grid, name=name), name="statistic")
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each estimate, with its sandwich error and its empirical-likelihood inference."""
+        method = "el" if self.converged else "wald"
+        statistics = self._labelled(self._statistics, "statistic")
+        intervals = self.conf_int(alpha, method=method)
+        columns = [self.params, self.bse, statistics, self.pvalues, intervals]
+        return pd.concat(columns, axis=1).rename_axis("term")
+
+    def plot_profile(
+        self, name: str, alpha: float | Sequence[float] = (0.05, 0.01), *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw a parameter's empirical and parametric profiles, and the χ² critical values."""
+        ax = el.plot_profile(self.likelihood, name, _levels(alpha, 1), ax=ax)
+        values = next(x for x in ax.lines[::-1] if x.get_label() == "empirical").get_xdata()
+        ax.plot(self.profile(name, values, method="lr"), ":", label="parametric")
+        ax.legend(loc="upper center")
+        return ax
+
+    def plot_region(
+        self,
+        names: Sequence[str],
+        alpha: float | Sequence[float] = (0.05, 0.01),
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the joint confidence regions of two parameters, with χ² critical values."""
+        return el.plot_region(self.likelihood, list(names), _levels(alpha, 2), ax=ax)
+
+    def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw the residuals' pattern, spread and tails, and each row's influence."""
+        residuals = self.resid_pearson.to_numpy() / np.sqrt(self._dispersion)
+        return draw_diagnostics(fig, self._parts[0], residuals)
+
+    def _describe(self) -> tuple[str, dict[str, str], list[str]]:
+        (name, family), model = self.model._named, self.model._dispersion
+        facts = {"Family": name, "Link": family.link.name, "Variance": family.variance.name}
+        notes = [
+            "The statistic is −2 log of the empirical likelihood ratio for the value zero. "
+            "P-values and intervals refer it to χ²; standard errors are sandwich estimates."
+            if self.converged
+            else "Standard errors, tests and intervals are Wald's, at the last step."
+        ]
+        if model is None:
+            source = "fixed" if self.model._known else "Pearson"
+            facts["Dispersion"] = f"{self._dispersion[0]:.4g} ({source})"
+        else:
+            form = "constant" if model.constant else f"{model.family.link.name} link"
+            adjusted = ", times n/(n − p)" * (model.factor != 1)
+            facts["Dispersion"] = f"{form}, {model.measure.capitalize()}{adjusted}"
+            notes += ["The dispersion is tested against one."] * model.constant
+        if self.converged and self.nobs < 50 * len(self._names):
+            notes.append(
+                "With under 50 rows for each parameter, these intervals tend to be too short. "
+                "Compare conf_int(calibration='bootstrap')."
+            )
+        return "Generalized linear model with empirical likelihood", facts, notes
+
+    @cached_property
+    def _statistics(self) -> Array:
+        nulls, model = np.zeros(len(self._names)), self.model._dispersion
+        nulls[-1] = model is not None and model.constant
+        if not self.converged:
+            return (self._params - nulls) ** 2 / self._covariance.diagonal()
+        statistics = np.full(len(nulls), np.nan)
+        for j, name in enumerate(self._names):
+            try:
+                statistics[j] = self.likelihood.solve({name: nulls[j]}).statistic
+            except DataError as error:  # One lost test should not cost the whole summary.
+                warn(f"The test of {name!r} is missing. {error}", ConvergenceWarning)
+        return statistics
+
+    def _part(self, name: str) -> QuasiLikelihood:
+        check_option("parameter", name, self.likelihood.names)
+        return next(part for part in self._parts if name in part.names)
+
+    def _glm_errors(self) -> Array:
+        return np.sqrt(np.concatenate([part.covariance.diagonal() for part in self._parts]))
+
+    def _by_row(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self.model._design.index, name=name, copy=True)
+
+
+def _levels(alpha: float | Sequence[float], df: int) -> dict[str, float]:
+    alphas = [check_alpha(value) for value in np.atleast_1d(alpha).tolist()]
+    return {f"{100 * (1 - value):g}%": special.chdtri(df, value) for value in alphas}

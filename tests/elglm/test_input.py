@@ -1,0 +1,94 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import countlib as cl
+
+X = pd.DataFrame({"const": 1.0, "dose": np.arange(10.0)})
+Y = np.array([0, 2, 1, 4, 2, 5, 3, 7, 4, 6.0])
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "message"),
+    [
+        (X.dose > 4, {"family": "binomial"}, "separation.*Leave that regressor out"),
+        (3 * (X.dose > 4), {"family": "binomial", "trials": 3, "link": "probit"}, "separation"),
+        (Y, {"family": "binomial"}, r"range \(2\) at row 1.*trials="),
+        (Y, {"family": "binomial", "trials": 6}, r"impossible count \(7\) at row 7"),
+        (Y / 10, {"family": "binomial", "trials": 10}, "number of successes"),
+        (Y, {"family": "binomial", "trials": 0}, "impossible number of trials"),
+        (Y, {"family": "binomial", "trials": [8, 9]}, "trials has 2"),
+        (Y - 1, {"family": "poisson"}, r"poisson family's range \(-1\) at row 0"),
+        (Y, {"family": "gamma"}, "row 0.*family='quasi' with variance=2"),
+        (Y, {"family": "quasi", "variance": lambda mu: mu * (5 - mu)}, "row 7"),
+        (Y, {"family": "quasi", "variance": 2, "dispersion": "deviance"}, "'pearson'"),
+        (0 * Y, {"family": "poisson"}, "same in every row"),
+        (1 + 2 * X.dose, {}, "exactly"),
+        (Y, {"dispersion_exog": np.eye(10)[:, :8]}, "too few for 2 coefficients and 8"),
+        (Y, {"dispersion_exog": np.c_[X.const, X.dose == 3]}, "singles out row 3"),
+        (Y, {"dispersion_exog": X, "kurtosis": -2}, "above −2"),
+    ],
+)
+def test_bad_data(y, options, message):
+    with pytest.raises(cl.DataError, match=message):
+        cl.ELGLM(y, X, **options).fit()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"family": "Poison"}, "Choose from 'gaussian'"),
+        ({"link": "exp"}, "Choose from 'identity'"),
+        ({"family": "tweedie"}, "needs a variance"),
+        ({"family": "poisson", "variance": 2}, "use 'quasi'"),
+        ({"family": "poisson", "trials": 9}, "family='binomial'"),
+        ({"dispersion": "moments"}, "Choose from 'pearson'"),
+        ({"dispersion": 0}, "above 0"),
+        ({"dispersion": 1.0, "dispersion_exog": X}, "Choose from 'pearson'"),
+        ({"adjust_df": True}, "needs dispersion"),
+        ({"kurtosis": 1.0}, "dispersion_exog"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        cl.ELGLM(Y, X, **options)
+
+
+def test_leaf_blotch_has_no_deviance():
+    options = {"family": "quasi", "variance": "wedderburn", "dispersion": "deviance"}
+    with pytest.raises(cl.DataError, match=r"deviance is infinite \(0\) at row 1.*'pearson'"):
+        cl.ELGLM.from_formula("proportion ~ site", cl.datasets.load_leaf_blotch(), **options)
+
+
+def test_too_few_rows_and_a_category_of_one():
+    with pytest.raises(cl.DataError, match="too few"):
+        cl.ELGLM(Y[:2], X[:2])
+    with pytest.raises(cl.DataError, match="singles out row 4"):
+        cl.ELGLM(Y, X.assign(holiday=X.dose == 4))
+
+
+def test_a_category_with_no_spread():
+    with pytest.raises(cl.DataError, match="fits its rows exactly"):
+        cl.ELGLM([2, 2, 2, 1, 5, 3], np.repeat(np.eye(2), 3, axis=0), "poisson").fit()
+    with pytest.raises(cl.DataError, match="fits its rows exactly"):
+        cl.ELGLM([2, 2, 2, 1, 5, 3], np.c_[np.ones(6), np.arange(6) > 2], "poisson").fit()
+
+
+def test_a_dispersion_for_zeros_and_ones_gets_a_warning():
+    with pytest.warns(cl.EstimationWarning, match="zeros and ones"):
+        cl.ELGLM(Y % 2, X, "binomial", dispersion="pearson")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda fit: fit.el_test({"Dose": 0}),
+        lambda fit: fit.lr_test({"Dose": 0}),
+        lambda fit: fit.profile("Dose", [0]),
+        lambda fit: fit.conf_int(names=["Dose"]),
+        lambda fit: fit.conf_int(names=["Dose"], method="wald"),
+    ],
+)
+def test_an_unknown_name_lists_the_known_ones(call):
+    with pytest.raises(ValueError, match=r"Unknown parameter 'Dose'\. Choose from 'const', 'dose'"):
+        call(cl.ELGLM(Y, X, "poisson").fit())
