@@ -31,6 +31,8 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css, ledger.css]
     html_js_files: [ledger.js]
+    html_context: {default_mode: auto}  # left unset, the theme logs an error in the browser
+    myst_dmath_double_inline: true
     myst_heading_anchors: 3
     nb_merge_streams: true
     mathjax3_config:

@@ -3,7 +3,7 @@
 import csv
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -13,6 +13,10 @@ from sphinx.util.docutils import SphinxDirective
 from sphinx.util.osutil import relative_uri
 
 from countbook import ledger_html, outputs
+
+# countlib is imported inside the functions, once `kernels` has put this checkout's copy first.
+if TYPE_CHECKING:
+    from countlib.replication.ledger import Row
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +55,7 @@ def _collect(app: Sphinx, doctree: nodes.document, page_outputs: list[outputs.Ou
     ]
 
 
-def _entries(env: BuildEnvironment) -> list[tuple[str, str, dict[str, Any]]]:
+def _entries(env: BuildEnvironment) -> list[tuple[str, str, "Row"]]:
     """List each row with its page and anchor, in the order in which the book is read."""
     return [
         (page, anchor, row)
