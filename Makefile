@@ -37,5 +37,6 @@ clean:
 .venv/.installed: requirements.txt pyproject.toml
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
 	"$(BIN)/python" -m pip install --quiet --constraint requirements.txt uv
-	"$(BIN)/uv" pip install --quiet --python .venv --requirement requirements.txt --editable .
+	"$(BIN)/uv" pip install --quiet --compile-bytecode --python .venv \
+		--requirement requirements.txt --editable .
 	touch $@

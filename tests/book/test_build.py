@@ -1,0 +1,54 @@
+from countlib.replication import COLUMNS
+
+PAGE = "book/latent/replication.md"
+
+
+def test_kernels_show_no_progress_and_download_nothing(built):
+    assert built.runs() == ["0 1"]
+
+
+def test_mathjax_comes_from_the_site(built):
+    (script,) = built.page("outside").select("script[src*=mathjax]")
+    assert (built.site / "book" / script["src"].partition("?")[0]).is_file()
+
+
+def test_solutions_hold_cells_and_start_folded(built):
+    solution = built.page("latent/replication").select_one(".solution.dropdown")
+    assert solution.select_one(".cell_output").text.strip() == "1.002"
+
+
+def test_the_csv_holds_every_row_even_of_hidden_cells(built):
+    rows = built.ledger()
+    assert tuple(rows[0]) == COLUMNS
+    assert [(row["published"], row["verdict"]) for row in rows] == [
+        ("0.50", "reproduced"),
+        ("2.00", "differs"),
+        ("1461", "not run"),
+    ]
+
+
+def test_ledger_rows_link_to_their_sections(built):
+    links = [link["href"] for link in built.page("ledger").select(".ledger-rows a")]
+    sections = ["the-table", "the-table", "the-text"]
+    assert links == [f"latent/replication.html#{section}" for section in sections]
+
+
+def test_the_ledger_shows_markup_as_text(built):
+    ledger = built.page("ledger").select_one(".ledger")
+    assert not ledger.select("b, script")
+    assert "<b>Level</b> & more" in ledger.text
+    assert "<script>alert(1)</script>" in ledger.text
+
+
+def test_a_strict_build_reports_every_problem_and_fails(book):
+    book.edit("countlib/sample.py", "0.501", "0.9")
+    book.edit(
+        PAGE, ":tags: [remove-cell]\n", ':tags: [remove-cell]\n__import__("warnings").warn("Oh")\n'
+    )
+    book.edit("book/outside.md", "(outside)=\n", "")
+    result = book.build(COUNTLIB_STRICT="1")
+    assert result.returncode != 0
+    assert "UserWarning: Oh" in result.stdout
+    assert "'reproduced' is on record" in result.stdout
+    assert "Days: it was not run" in result.stdout
+    assert "undefined label: 'outside'" in result.stdout
