@@ -53,7 +53,7 @@ def make_design(y: Any, X: Any, offset: Any = None, *, allow_missing: bool = Fal
     matrix, names, index = as_matrix(X)
     nobs = len(response.values)
     parts = [("y", nobs, response.index), ("X", len(matrix), index)]
-    shift = np.zeros(nobs)
+    shift: Array = np.zeros(nobs)
     if offset is not None:
         column = as_column(np.full(nobs, offset) if np.isscalar(offset) else offset, "offset")
         parts.append(("offset", len(column.values), column.index))

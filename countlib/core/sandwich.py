@@ -49,5 +49,4 @@ def bartlett(max_lag: int) -> Array:
 
 def lagged_sums(values: Array, nlags: int) -> Array:
     """Return Σ_t a_t a_(t+h) for h = 0, ..., `nlags`."""
-    nobs = len(values)
-    return np.array([values[: nobs - lag] @ values[lag:] for lag in range(nlags + 1)])
+    return np.correlate(np.concatenate([values, np.zeros(nlags)]), values, "valid")

@@ -127,7 +127,8 @@ class Page:
             if not isinstance(text, str):
                 raise TypeError(f"Format {name} as text, with the digits that matter.")
             metadata = {"scrapbook": {"name": name, "mime_prefix": _GLUE}}
-            display({f"{_GLUE}text/plain": with_minus(text)}, raw=True, metadata=metadata)
+            # Quoted, or myst-nb would read "0.90" as a number and drop its last digit.
+            display({f"{_GLUE}text/plain": repr(with_minus(text))}, raw=True, metadata=metadata)
 
     def _judge(
         self,

@@ -1,0 +1,87 @@
+"""The compiled loops of the bias adjustment and of the restricted likelihood."""
+
+import math
+
+import numpy as np
+
+from countlib.core.compiled import kernel
+from countlib.core.options import Array
+
+
+@kernel
+def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple[Array, Array]:
+    """Return the numerators and denominators of the bias-adjusted autocovariances; XG is X @ G."""
+    n, p = X.shape
+    shrunk = np.empty(n)  # μ̂_t exp(−x_t'G x_t / 2), which is about unbiased for μ_t
+    for t in range(n):
+        q = 0.0
+        for j in range(p):
+            q += XG[t, j] * X[t, j]
+        shrunk[t] = mu[t] * math.exp(-q / 2)
+    top, bottom = np.zeros(nlags + 1), np.zeros(nlags + 1)
+    for t in range(n):
+        top[0] -= mu[t]
+        for h in range(min(nlags + 1, n - t)):
+            s = t + h
+            q = 0.0
+            for j in range(p):
+                q += XG[t, j] * X[s, j]
+            cross = math.exp(-q)
+            both = shrunk[t] * shrunk[s] * cross  # μ̂_t μ̂_s g_(t,h)
+            hidden = both - (mu[t] * shrunk[s] + shrunk[t] * mu[s]) * cross + mu[t] * mu[s]
+            top[h] += (y[t] - mu[t]) * (y[s] - mu[s]) + hidden
+            bottom[h] += both
+    return top, bottom
+
+
+@kernel
+def filtered_products(
+    Z: Array, mu: Array, rho: Array, persistent: Array, white: Array
+) -> tuple[Array, Array]:
+    """Return Z'V⁻¹Z (lower triangle) and log|V| for many V, by Kalman's filter.
+
+    V is the covariance of an AR(1) with coefficient rho and variance `persistent`, plus
+    independent noise of variance `white` + 1/μ_t. The last axis runs over the candidates, and is
+    the innermost loop so that the processor can take several at once.
+    """
+    n, p = Z.shape
+    m = len(rho)
+    products, log_det = np.zeros((p, p, m)), np.zeros(m)
+    state, errors = np.zeros((p, m)), np.empty((p, m))
+    P, precision, running = persistent.copy(), np.empty(m), np.ones(m)
+    for t in range(n):
+        # A mean that has underflowed says nothing; the floor keeps its variance finite.
+        poisson = 1 / max(mu[t], 1e-30)
+        for g in range(m):
+            precision[g] = 1 / (P[g] + white[g] + poisson)
+            running[g] *= precision[g]
+        if t % 8 == 7 or t == n - 1:
+            for g in range(m):
+                log_det[g] -= math.log(running[g])
+                running[g] = 1.0
+        for i in range(p):
+            z = Z[t, i]
+            for g in range(m):
+                errors[i, g] = z - state[i, g]
+            for g in range(m):
+                state[i, g] = rho[g] * (state[i, g] + P[g] * precision[g] * errors[i, g])
+            for j in range(i + 1):
+                for g in range(m):
+                    products[i, j, g] += errors[i, g] * errors[j, g] * precision[g]
+        for g in range(m):
+            P[g] = rho[g] ** 2 * (P[g] * (1 - P[g] * precision[g]) - persistent[g]) + persistent[g]
+    return products, log_det
+
+
+@kernel
+def geometric_sums(A: Array, rho: Array) -> Array:
+    """Return Σ_t Σ_s A_tj A_sj ρ^|t−s| for each column j (rows) and each ρ (columns)."""
+    n, p = A.shape
+    past, sums = np.zeros((p, len(rho))), np.zeros((p, len(rho)))
+    for t in range(n):
+        for j in range(p):
+            a = A[t, j]
+            for g in range(len(rho)):
+                sums[j, g] += a * (a + 2 * past[j, g])
+                past[j, g] = rho[g] * (past[j, g] + a)
+    return sums

@@ -1,0 +1,189 @@
+"""The Poisson regression with a latent process: check the data, and fit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from countlib.core.design import check_estimate_exists, make_design
+from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
+from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
+from countlib.core.inputs import as_column, check_time_order
+from countlib.core.latent_process import moment_autocovariances
+from countlib.core.model import RegressionModel
+from countlib.core.options import Array, check_integer, check_lag, check_number
+from countlib.latent.autocovariance import adjusted_autocovariances
+from countlib.latent.covariance import latent_covariance
+from countlib.latent.results import LatentPoissonResult, default_lags
+from countlib.latent.zeger import ZegerResult, moment_parameters, solve_estimating_equations
+
+
+class LatentPoisson(RegressionModel):
+    """Poisson regression for a series whose mean is multiplied by an unseen stationary process.
+
+    This is model (1) of Davis, Dunsmuir and Wang (2000). Given a latent process ε with mean one,
+    the counts are independent and Poisson with means ε_t exp(x_t'β + offset_t).
+
+    Parameters
+    ----------
+    y : array_like
+        The counts, in time order and evenly spaced, with none missing.
+    X : array_like
+        The regressors, one row for each count. No intercept is added.
+    offset : array_like, optional
+        A known term of the linear predictor, such as the logarithm of the population.
+
+    Raises
+    ------
+    DataError
+        If `y` does not hold counts, the rows do not match, the regressors are collinear, or no
+        finite estimate exists.
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> polio = cl.datasets.load_polio()
+    >>> formula = "cases ~ trend(origin=73, scale=1000) + harmonics(12, 2, origin=73)"
+    >>> fit = cl.LatentPoisson.from_formula(formula, polio).fit()
+    >>> print(f"{fit.params['trend']:.3f} {fit.bse_glm['trend']:.3f}")
+    -4.799 1.403
+    """
+
+    def __init__(self, y: Any, X: Any, offset: Any = None) -> None:
+        design = make_design(y, X, offset)
+        design.response.check_counts()
+        check_time_order(design.response.index)
+        check_estimate_exists(design, design.y == 0)
+        self._design = design
+
+    def fit(
+        self,
+        max_lag: int | None = None,
+        *,
+        acovf: ArrayLike | None = None,
+        adjusted: bool = False,
+        max_iter: int = MAX_ITER,
+    ) -> LatentPoissonResult:
+        """Fit the ordinary Poisson regression, with the covariance of Theorem 1.
+
+        Parameters
+        ----------
+        max_lag : int, optional
+            The last autocovariance to estimate, L in eq. (14). The default is the paper's 15,
+            or n/4 if that is less.
+        acovf : array_like, optional
+            Known autocovariances of the latent process, from lag 0, to use instead of estimates.
+            Lags that are not given count as zero; lags of n or more have no effect.
+        adjusted : bool
+            Put the bias-adjusted estimates into eq. (14), instead of Zeger's.
+        max_iter : int
+
+        Warns
+        -----
+        EstimationWarning
+            If the estimated latent variance is negative, and the plain GLM's covariance is used.
+            Or if the covariance is not positive definite, and the negative eigenvalues of Ω_II,
+            relative to Ω_I, are set to zero. The summary repeats the warning.
+
+        Examples
+        --------
+        >>> fit = LatentPoisson([1, 0, 4, 7, 2, 4], np.ones(6)).fit(acovf=[0.5])
+        >>> print(f"{fit.bse['x0'] ** 2:.4f}")  # (1/3 + 0.5) / 6
+        0.1389
+        """
+        design = self._design
+        y, X = design.y, design.basis
+        if acovf is not None and (max_lag is not None or adjusted):
+            raise ValueError("Known autocovariances leave nothing for max_lag or adjusted to do.")
+        glm = self._fit_glm(max_iter)
+        if acovf is None:
+            lags = (
+                default_lags(len(y)) if max_lag is None else check_lag("max_lag", max_lag, len(y))
+            )
+            used, source = moment_autocovariances(y, glm.mean, lags), "Zeger's estimates"
+        else:
+            used, source = _known(acovf)[: len(y)], "given"
+        covariance, fallback = latent_covariance(X, glm.mean, used)
+        # The adjustment is made once, from Zeger's estimates: repeating it can diverge.
+        adjusting = covariance
+        if adjusted:
+            used = adjusted_autocovariances(y, glm.mean, X, adjusting, lags)
+            source = "bias-adjusted estimates"
+            covariance, later = latent_covariance(X, glm.mean, used)
+            fallback = later or (fallback and f"Before the bias adjustment: {fallback}")
+        if fallback:
+            warn(fallback, EstimationWarning)
+        source = f"{source}, to lag {len(used) - 1}"
+        return LatentPoissonResult(self, glm, covariance, adjusting, source, fallback)
+
+    def fit_zeger(
+        self,
+        *,
+        variance: float | None = None,
+        correlation: float | None = None,
+        working_correlation: float | None = None,
+        max_iter: int = MAX_ITER,
+    ) -> ZegerResult:
+        """Solve Zeger's estimating equations D'V⁻¹(y − μ) = 0, in time proportional to n.
+
+        D is the derivative of the means, and the latent autocovariance is σ² ρ^h. By default V is
+        the counts' exact covariance under that model, diag(μ) + σ² diag(μ) R diag(μ).
+
+        Parameters
+        ----------
+        variance, correlation : float, optional
+            σ² and ρ. Each defaults to Zeger's moment estimate from the ordinary fit, and is
+            held fixed.
+        working_correlation : float, optional
+            Use instead a working V that has the exact variances μ + σ²μ², and the correlations
+            of an AR(1) with this coefficient. ``bse`` is then a sandwich estimate under the
+            latent model, and ``bse_working`` takes V at its word.
+        max_iter : int
+
+        Warns
+        -----
+        EstimationWarning
+            If the estimate of σ² is negative, and zero is used; or if that of ρ is beyond ±0.99,
+            and that bound is used.
+
+        Examples
+        --------
+        >>> model = LatentPoisson([1, 0, 4, 7, 2, 4], np.ones(6))
+        >>> print(f"{np.exp(model.fit_zeger(variance=0.5, correlation=0).params['x0']):.3f}")
+        3.000
+        """
+        if variance is not None:
+            variance = check_number("variance", variance, minimum=0)
+        if correlation is not None:
+            correlation = check_number("correlation", correlation, above=-1, below=1)
+        if working_correlation is not None:
+            check_number("working_correlation", working_correlation, above=-1, below=1)
+        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        glm = self._fit_glm(MAX_ITER)
+        latent = moment_parameters(self._design.y, glm.mean, variance, correlation)
+        return solve_estimating_equations(self, glm.params, latent, working_correlation, max_iter)
+
+    def _fit_glm(self, max_iter: int) -> PoissonFit:
+        design = self._design
+        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        glm = fit_poisson(design.y, design.basis, design.offset, max_iter=max_iter)
+        if not glm.converged:
+            if glm.iterations < max_iter:
+                raise DataError(
+                    "The fitted means span too many orders of magnitude to compute with. Check "
+                    "that the offset is on the log scale, and look for extreme regressor values."
+                )
+            message = (
+                f"The Poisson regression did not converge in {max_iter} steps. Raise max_iter."
+            )
+            warn(message, ConvergenceWarning)
+        return glm
+
+
+def _known(acovf: ArrayLike) -> Array:
+    values = as_column(np.atleast_1d(acovf), "acovf").values
+    if values[0] < 0:
+        raise DataError(
+            f"acovf starts with the latent variance, which cannot be negative ({values[0]:g})."
+        )
+    return values

@@ -1,0 +1,293 @@
+"""What a `LatentPoisson` fit tells: errors, autocorrelations and tests."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.glm import PoissonFit
+from countlib.core.latent_process import moment_autocovariances
+from countlib.core.options import Array, check_alpha, check_lag, check_option
+from countlib.core.sandwich import lagged_sums
+from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals, panels
+from countlib.latent import autocovariance
+from countlib.latent.averaged import averaged_half_widths
+from countlib.latent.covariance import information
+from countlib.results.base import Result
+from countlib.results.hypothesis import HypothesisTest, chi2_test
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from countlib.latent.model import LatentPoisson
+
+_PORTMANTEAU = {
+    "adjusted": "Portmanteau test on the bias-adjusted autocorrelations",
+    "zeger": "Portmanteau test on Zeger's autocorrelations",
+    "ljung_box": "Ljung–Box test on the Pearson residuals",
+    "modified_ljung_box": "Modified Ljung–Box test on the Pearson residuals",
+}
+
+
+class LatentPoissonResult(Result):
+    """The ordinary Poisson estimates, with inference that allows for a latent process.
+
+    ``bse`` comes from eq. (14) of Davis, Dunsmuir and Wang (2000), whose numbering all methods
+    follow. Where a method takes `adjusted`, true selects the bias-adjusted estimators of §3.2, and
+    false selects Zeger's. Where it takes `nlags`, the default is 15, or n/4 if that is less.
+
+    Attributes
+    ----------
+    model : LatentPoisson
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> polio = cl.datasets.load_polio()
+    >>> formula = "cases ~ trend(origin=73, scale=1000) + harmonics(12, 2, origin=73)"
+    >>> fit = cl.LatentPoisson.from_formula(formula, polio).fit()
+    >>> fit.acovf(nlags=2).round(3).tolist()
+    [0.755, 0.312, 0.183]
+    >>> round(fit.latent_test().statistic, 1)
+    10.6
+    """
+
+    def __init__(
+        self,
+        model: "LatentPoisson",
+        glm: PoissonFit,
+        covariance: Array,
+        adjusting: Array,
+        source: str,
+        fallback: str,
+    ) -> None:
+        design = model._design
+        params, nobs = design.to_user @ glm.params, len(design.y)
+        super().__init__(
+            design.names, params, design.user_covariance(covariance), nobs, glm.converged
+        )
+        self.model = model
+        self._design = design
+        self._mean = glm.mean
+        self._adjusting = adjusting  # G of eq. (14) on the basis, for the bias adjustment
+        self._source = source
+        self._fallback = fallback
+
+    @property
+    def bse_glm(self) -> pd.Series:
+        """The plain GLM's standard errors, which ignore the latent process."""
+        covariance = self._design.user_covariance(self._glm_covariance())
+        return self._labelled(np.sqrt(covariance.diagonal()), "std_error")
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted means μ̂_t."""
+        return pd.Series(self._mean, index=self._design.index, name="fitted", copy=True)
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """The Pearson residuals (y_t − μ̂_t)/√μ̂_t."""
+        return pd.Series(self._pearson(), index=self._design.index, name="residual")
+
+    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+        """Return intervals at level 1 − `alpha`, in the columns ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        alpha : float
+        method : {"wald", "averaged"}
+            ``"wald"`` is the paper's interval, from ``bse``. With estimated autocovariances it
+            is often much too short. ``"averaged"`` averages Theorem 1 over all latent processes,
+            of the form AR(1) plus white noise, that fit the residuals. It draws no random
+            numbers, and does not depend on the arguments of ``fit``.
+        """
+        if check_option("method", method, ("wald", "averaged")) == "wald":
+            return super().conf_int(alpha)
+        design = self._design
+        reach = averaged_half_widths(
+            design.y, self._mean, design.basis, design.to_user, check_alpha(alpha)
+        )
+        return self._interval(self._params - reach, self._params + reach)
+
+    def acovf(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+        """Estimate the latent autocovariances from lag 0. The variance may come out negative."""
+        return _by_lag(self._acovf(self._lags(nlags), adjusted), "acovf")
+
+    def acovf_se(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+        """Return the standard errors of `acovf` if the latent process is white noise.
+
+        Lag 0 also takes that process to be lognormal. A negative variance counts as zero.
+        """
+        variance = self._variance(adjusted)
+        first = autocovariance.variance_of_variance(self._mean, self._design.basis, variance)
+        rest = autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
+        return _by_lag(np.sqrt(np.r_[first, rest]), "std_error")
+
+    def acf(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+        """Estimate the latent autocorrelations from lag 0, by eq. (10) or (15).
+
+        They are ratios of noisy estimates, and may lie outside [−1, 1]. If the estimated variance
+        is not positive, this warns and returns those of white noise.
+        """
+        values = self._acovf(self._lags(nlags), adjusted)
+        if values[0] > 0:
+            return _by_lag(values / values[0], "acf")
+        _warn_no_variance("Those of white noise are returned.")
+        return _by_lag(np.eye(1, len(values))[0], "acf")
+
+    def acf_se(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+        """Return the standard errors of `acf` if the latent process is white noise (§3.3).
+
+        If the estimated variance is not positive, this warns and they are infinite.
+        """
+        variance = self._variance(adjusted)
+        spread = autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
+        if not variance:
+            _warn_no_variance("Their standard errors are infinite.")
+        with np.errstate(divide="ignore"):
+            return _by_lag(np.r_[0.0, np.sqrt(spread) / variance], "std_error")
+
+    def pearson_acf(self, nlags: int | None = None) -> pd.Series:
+        """Return the autocorrelations of the Pearson residuals, without centring them (§3.3)."""
+        return _by_lag(self._pearson_acf(self._lags(nlags)), "acf")
+
+    def implied_acf(
+        self, nlags: int | None = None, adjusted: bool = False, *, of: str = "counts"
+    ) -> pd.Series:
+        """Return the autocorrelations that the estimates of `acovf` imply for what we observe.
+
+        Parameters
+        ----------
+        nlags : int, optional
+        adjusted : bool
+        of : {"counts", "pearson"}
+            ``"counts"`` is corr(Y_t, Y_(t+h)) of §1, which varies with t, averaged over t.
+            ``"pearson"`` is the expected value of `pearson_acf`, by eq. (16).
+        """
+        check_option("of", of, ("counts", "pearson"))
+        nlags, mean = self._lags(nlags), self._mean
+        acovf = self._acovf(nlags, adjusted)
+        if acovf[0] <= 0:
+            _warn_no_variance("Those of white noise are returned.")
+            acovf[:] = 0
+        spread = 1 + acovf[0] * mean
+        if of == "counts":
+            damping = lagged_sums(np.sqrt(mean / spread), nlags) / (
+                self.nobs - np.arange(nlags + 1)
+            )
+        else:
+            damping = lagged_sums(np.sqrt(mean), nlags) / spread.sum()
+        return _by_lag(np.r_[1.0, (damping * acovf)[1:]], "acf")
+
+    def latent_test(self) -> HypothesisTest:
+        """Test for a latent process by S_a, which is standard normal if there is none.
+
+        S_a = Σ{(y_t − μ̂_t)² − y_t + ĥ_t μ̂_t} / √(2 Σ μ̂_t²), with ĥ_t the leverages. It is due to
+        Dean and Lawless (1989), cited in §3.2. The test is one-sided, and ``df`` is None.
+        """
+        y, X, mean = self._design.y, self._design.basis, self._mean
+        leverage = mean * ((X @ self._glm_covariance()) * X).sum(axis=1)
+        excess = ((y - mean) ** 2 - y + leverage * mean).sum()
+        statistic = float(excess / np.sqrt(2 * mean @ mean))
+        pvalue = float(special.ndtr(-statistic))
+        return HypothesisTest("Score test S_a", "no latent process", statistic, None, pvalue)
+
+    def portmanteau(self, lags: int = 10, kind: str = "adjusted") -> HypothesisTest:
+        """Test whether the latent process is white noise, against χ² on `lags` degrees of freedom.
+
+        Parameters
+        ----------
+        lags : int
+            The test uses lags 1 to `lags`.
+        kind : {"adjusted", "zeger", "ljung_box", "modified_ljung_box"}
+            H²_Z,UB of eq. (17), H²_Z, H²_LB or H²_LB,M, all from §3.3. In the variances that
+            weight the lags, a negative estimate of the latent variance counts as zero.
+        """
+        check_option("kind", kind, _PORTMANTEAU)
+        lags, n = check_lag("lags", lags, self.nobs, minimum=1), self.nobs
+        if kind in ("adjusted", "zeger"):
+            # On the scale of covariances, where the statistic exists even if ρ̂ does not.
+            estimates = self._acovf(lags, kind == "adjusted")
+            spread = autocovariance.white_noise_variances(self._mean, max(estimates[0], 0), lags)
+        elif kind == "ljung_box":
+            estimates, spread = (
+                self._pearson_acf(lags),
+                (n - np.arange(1, lags + 1)) / (n * (n + 2)),
+            )
+        else:
+            estimates = self._pearson_acf(lags)
+            spread = autocovariance.pearson_variances(self._mean, self._variance(False), lags)
+        null = f"no latent autocorrelation up to lag {lags}"
+        return chi2_test(_PORTMANTEAU[kind], null, (estimates[1:] ** 2 / spread).sum(), lags)
+
+    def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw the fit, its Pearson residuals, and the latent autocovariances.
+
+        The band holds 95% of the estimates if the latent process is white noise.
+        """
+        fig, (series, residuals, lags) = panels(fig, "AA;BC")
+        design = self._design
+        draw_fit(series, design.index, design.y, self._mean, design.response.name)
+        draw_residuals(residuals, self._mean, self._pearson(), "Pearson residual")
+        band = 1.96 * self.acovf_se().to_numpy()[1:]
+        draw_acf(lags, self.acovf().to_numpy()[1:], band, "Latent process")
+        lags.set_ylabel("Autocovariance")
+        return fig
+
+    def _describe(self) -> tuple[str, dict[str, str], list[str]]:
+        test = self.latent_test()
+        facts = {
+            "Autocovariances": self._source,
+            "Test for a latent process": f"S_a = {test.statistic:.2f}, p = {test.pvalue:.2g}",
+        }
+        notes = [self._fallback] if self._fallback else []
+        if not self._source.startswith("given"):
+            notes.append(
+                "With estimated autocovariances these intervals tend to be too short. "
+                "conf_int(method='averaged') gives safer ones."
+            )
+        return "Poisson regression with a latent process", facts, notes
+
+    def _lags(self, nlags: int | None) -> int:
+        return default_lags(self.nobs) if nlags is None else check_lag("nlags", nlags, self.nobs)
+
+    def _acovf(self, nlags: int, adjusted: bool) -> Array:
+        y, X = self._design.y, self._design.basis
+        if adjusted:
+            return autocovariance.adjusted_autocovariances(y, self._mean, X, self._adjusting, nlags)
+        return moment_autocovariances(y, self._mean, nlags)
+
+    def _variance(self, adjusted: bool) -> float:
+        return max(float(self._acovf(0, adjusted)[0]), 0.0)
+
+    def _glm_covariance(self) -> Array:
+        return np.linalg.inv(information(self._design.basis, self._mean))
+
+    def _pearson(self) -> Array:
+        return (self._design.y - self._mean) / np.sqrt(np.maximum(self._mean, 1e-300))
+
+    def _pearson_acf(self, nlags: int) -> Array:
+        residuals = self._design.y - self._mean
+        if np.abs(residuals).max() <= 1e-9 * self._mean.max():
+            raise DataError("The fit is exact, so its residuals have no autocorrelations.")
+        sums = lagged_sums(self._pearson(), nlags)
+        return sums / sums[0]
+
+
+def default_lags(nobs: int) -> int:
+    """Return the paper's 15 lags, or fewer for a short series."""
+    return max(1, min(15, nobs // 4))
+
+
+def _by_lag(values: Array, name: str) -> pd.Series:
+    return pd.Series(values, index=pd.RangeIndex(len(values), name="lag"), name=name)
+
+
+def _warn_no_variance(fallback: str) -> None:
+    warn(
+        "The estimated latent variance is not positive: the counts show no more than Poisson "
+        f"variation, so the latent autocorrelations are undefined. {fallback}",
+        EstimationWarning,
+    )

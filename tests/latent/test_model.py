@@ -1,0 +1,184 @@
+import json
+import pickle
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+
+import countlib as cl
+
+PEER = json.loads((Path(__file__).parents[1] / "reference" / "peers.json").read_text())["polio_glm"]
+
+
+def dense_covariance(X, mean, acovf):
+    """The sandwich with the counts' whole n x n covariance in the middle."""
+    n = len(mean)
+    counts = np.diag(mean) + np.outer(mean, mean) * toeplitz(np.r_[acovf, np.zeros(n)][:n])
+    bread = np.linalg.inv(X.T * mean @ X)
+    return bread @ X.T @ counts @ X @ bread
+
+
+def test_the_glm_equals_r(fit):
+    assert fit.converged
+    assert_allclose(fit.params, PEER["params"], atol=1e-8)
+    assert_allclose(fit.bse_glm, PEER["bse"], rtol=1e-7)
+
+
+def test_theorem_1_gives_the_published_standard_errors(polio):
+    fit = cl.LatentPoisson(*polio).fit(acovf=0.77 * 0.77 ** np.arange(168))
+    assert_allclose(fit.bse, [0.205, 4.115, 0.157, 0.168, 0.122, 0.125], atol=6e-4)
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+@pytest.mark.parametrize("max_lag", [0, 3, 30])
+def test_equation_14_equals_the_dense_sandwich(polio, max_lag, adjusted):
+    fit = cl.LatentPoisson(*polio).fit(max_lag, adjusted=adjusted)
+    acovf = fit.acovf(max_lag, adjusted=adjusted)
+    dense = dense_covariance(polio[1].to_numpy(), fit.fittedvalues.to_numpy(), acovf)
+    assert_allclose(fit.cov_params(), dense, atol=1e-10)
+
+
+def test_theorem_1_matches_the_spread_of_simulated_estimates():
+    n, rng = 1000, np.random.default_rng(4)
+    X = np.column_stack([np.ones(n), np.arange(n) / n])
+    mean, acovf = np.exp(X @ [1, -0.5]), np.expm1(0.2 * 0.6 ** np.arange(60))
+    series = [cl.latent.simulate(mean, log_variance=0.2, ar=[0.6], seed=rng) for _ in range(800)]
+    fits = [cl.LatentPoisson(y, X).fit(acovf=acovf) for y in series]
+    # An SD from 800 replications has a relative error of 2.5%.
+    assert_allclose(np.std([f.params for f in fits], axis=0), fits[0].bse, rtol=0.1)
+
+
+def test_formulas_and_offsets_equal_statsmodels(polio):
+    y, X = polio
+    data = pd.DataFrame({"cases": y, "log_population": np.linspace(0, 1, 168) ** 2})
+    formula = "cases ~ trend(origin=73, scale=1000) + harmonics(12, 2, origin=73)"
+    fit = cl.LatentPoisson.from_formula(formula, data, offset="log_population").fit()
+    peer = sm.GLM(y, X, sm.families.Poisson(), offset=data.log_population).fit(tol=1e-13)
+    assert_allclose(fit.params, peer.params, atol=1e-8)
+    assert_allclose(fit.resid_pearson, peer.resid_pearson, atol=1e-8)
+    assert fit.fittedvalues.index.equals(y.index)
+    with pytest.raises(cl.DataError, match="offset='people' names no column"):
+        cl.LatentPoisson.from_formula(formula, data, offset="people")
+
+
+@settings(derandomize=True, deadline=None, max_examples=15)
+@given(st.sampled_from([1e-6, 1.0, 1e6]), st.sampled_from([0, 1e4]), st.permutations(range(6)))
+def test_units_and_order_change_nothing(polio, fit, scale, shift, order):
+    y, X = polio
+    other = cl.LatentPoisson(y, X.assign(trend=(X.trend + shift) * scale).iloc[:, order]).fit()
+    for method in ("wald", "averaged"):
+        assert_allclose(
+            other.conf_int(method=method).loc["trend"] * scale,
+            fit.conf_int(method=method).loc["trend"],
+            rtol=1e-6,
+        )
+    assert other.latent_test().statistic == pytest.approx(fit.latent_test().statistic)
+    assert other.portmanteau().statistic == pytest.approx(fit.portmanteau().statistic)
+
+
+@pytest.mark.parametrize("options", [{"max_lag": 15}, {"acovf": 0.1 * 0.5 ** np.arange(50_000)}])
+def test_memory_is_linear(options):
+    n = 50_000
+    y = cl.latent.simulate(np.full(n, 3.0), log_variance=0.1, ar=[0.5], seed=0)
+    model = cl.LatentPoisson(y, np.column_stack([np.ones(n), np.arange(n)]))
+    model.fit(**options)
+    tracemalloc.start()
+    model.fit(**options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40 * 8 * n
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda y, X: (y - 1, X), "negative count"),
+        (lambda y, X: (y / 2, X), "fractional count"),
+        (lambda y, X: (y.where(y < 14), X), r"missing value at row 34 \(1972-11-01\)"),
+        (lambda y, X: (y * 0, X), "no count above zero"),
+        (lambda y, X: (y[1:], X), "167 rows"),
+        (lambda y, X: (y.shift(freq="MS"), X), "indexes"),
+        (lambda y, X: (y[::-1], X[::-1]), "out of order"),
+        (lambda y, X: (y, X.assign(twice=2 * X.trend)), "'twice' is a linear function of 'trend'"),
+        (lambda y, X: (y, X.assign(quiet=y == 0)), "No finite estimate exists for 'quiet'"),
+    ],
+)
+def test_bad_data_are_refused(polio, change, message):
+    with pytest.raises(cl.DataError, match=message):
+        cl.LatentPoisson(*change(*polio))
+
+
+def test_bad_options_are_refused(fit):
+    for call in (fit.model.fit, fit.acovf, fit.acf, fit.acf_se, fit.pearson_acf, fit.portmanteau):
+        with pytest.raises(cl.DataError, match="is 168, but no two"):
+            call(168)
+    with pytest.raises(cl.DataError, match="cannot be negative"):
+        fit.model.fit(acovf=[-1.0])
+    with pytest.raises(cl.DataError, match="'acovf' has a missing value"):
+        fit.model.fit(acovf=[1.0, np.nan])
+    with pytest.raises(ValueError, match="nothing for max_lag"):
+        fit.model.fit(5, acovf=[1.0])
+    with pytest.raises(ValueError, match="'modified_ljung_box'"):
+        fit.portmanteau(kind="box")
+    with pytest.raises(ValueError, match="'averaged'"):
+        fit.conf_int(method="best")
+
+
+def test_stopping_early_is_reported_at_the_callers_line(polio):
+    with pytest.warns(cl.ConvergenceWarning, match="1 steps") as caught:
+        fit = cl.LatentPoisson(*polio).fit(max_iter=1)
+    assert caught[0].filename == __file__
+    assert not fit.converged
+    assert "did not converge" in str(fit.summary())
+
+
+def test_a_negative_variance_falls_back_to_the_glm():
+    y = np.random.default_rng(0).binomial(6, 0.7, 100)
+    with pytest.warns(cl.EstimationWarning, match="vary less than Poisson"):
+        fit = cl.LatentPoisson(y, np.ones(100)).fit()
+    assert_allclose(fit.bse, fit.bse_glm)
+    assert fit.acovf()[0] < 0
+    assert "negative" in str(fit.summary())
+    for method in (fit.acf, fit.implied_acf):
+        with pytest.warns(cl.EstimationWarning, match="white noise"):
+            assert method(2).tolist() == [1, 0, 0]
+    with pytest.warns(cl.EstimationWarning, match="infinite"):
+        assert np.isinf(fit.acf_se(2)[1:]).all()
+    assert np.isfinite([*fit.acovf_se(), fit.portmanteau().statistic]).all()
+
+
+def test_an_indefinite_covariance_is_repaired(polio):
+    y, X = polio
+    acovf = [1.0, -1.0]
+    with pytest.warns(cl.EstimationWarning, match="not positive definite"):
+        fit = cl.LatentPoisson(y, X).fit(acovf=acovf)
+    raw = dense_covariance(X.to_numpy(), fit.fittedvalues.to_numpy(), acovf)
+    assert np.linalg.eigvalsh(raw)[0] < 0 < np.linalg.eigvalsh(fit.cov_params())[0]
+    assert (fit.bse >= fit.bse_glm * (1 - 1e-12)).all()
+
+
+def test_an_exact_fit_has_no_residual_autocorrelation():
+    with pytest.warns(cl.EstimationWarning):
+        fit = cl.LatentPoisson([3] * 20, np.ones(20)).fit()
+    with pytest.raises(cl.DataError, match="fit is exact"):
+        fit.portmanteau(3, "ljung_box")
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_zeger"])
+def test_results_pickle_and_plot(method):
+    data = cl.datasets.load_polio().rename(columns={"cases": r"$\bad{$"})
+    model = cl.LatentPoisson(data.iloc[:, 0], np.ones(168))
+    fit = getattr(model, method)()
+    assert str(pickle.loads(pickle.dumps(fit)).summary()) == str(fit.summary())
+    fig = Figure()
+    assert fit.plot_diagnostics(fig) is fig
+    assert_allclose(fig.axes[0].lines[1].get_ydata(), fit.fittedvalues)
+    fig.draw_without_rendering()

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+
+import countlib as cl
+
+
+@pytest.mark.parametrize("working", [None, 0.25, -0.3])
+@pytest.mark.parametrize("rho", [0.77, -0.5])
+def test_solves_the_dense_equations(polio, rho, working):
+    y, X = polio[0].to_numpy(), polio[1].to_numpy()
+    offset, lags = np.sin(np.arange(168) / 9) / 4, np.arange(168)
+    fit = cl.LatentPoisson(y, X, offset).fit_zeger(
+        variance=0.77, correlation=rho, working_correlation=working
+    )
+    mu = np.exp(X @ fit.params + offset)
+    V = exact = np.diag(mu) + 0.77 * np.outer(mu, mu) * toeplitz(rho**lags)
+    if working is not None:
+        V = np.sqrt(np.outer(exact.diagonal(), exact.diagonal())) * toeplitz(working**lags)
+    D = X * mu[:, None]
+    W = np.linalg.solve(V, D)
+    bread = np.linalg.inv(W.T @ D)
+    assert fit.converged
+    assert_allclose(W.T @ (y - mu), 0, atol=1e-6)
+    assert_allclose(fit.bse_working, np.sqrt(bread.diagonal()))
+    assert_allclose(fit.cov_params(), bread @ W.T @ exact @ W @ bread, atol=1e-10)
+
+
+def test_without_correlation_it_is_the_negative_binomial_glm(polio):
+    fit = cl.LatentPoisson(*polio).fit_zeger(variance=0.6, correlation=0)
+    peer = sm.GLM(*polio, sm.families.NegativeBinomial(alpha=0.6)).fit(tol=1e-14)
+    assert_allclose(fit.params, peer.params, atol=1e-6)
+    assert_allclose(fit.bse, peer.bse, rtol=1e-6)
+
+
+def test_defaults_are_the_moment_estimates(fit):
+    zeger = fit.model.fit_zeger()
+    assert_allclose([zeger.variance, zeger.correlation], [fit.acovf()[0], fit.acf()[1]])
+
+
+def test_estimates_out_of_range_fall_back(fit):
+    with pytest.warns(cl.EstimationWarning, match="0.99 is used"):
+        assert fit.model.fit_zeger(variance=0.1).correlation == 0.99
+    with pytest.warns(cl.EstimationWarning, match="Zero is used"):
+        flat = cl.LatentPoisson([3, 4, 3, 2] * 5, np.ones(20)).fit_zeger()
+    assert_allclose([flat.params.iloc[0], flat.bse.iloc[0]], [np.log(3), 60**-0.5])
+
+
+def test_bad_options_and_early_stops_are_reported(fit):
+    for options in ({"variance": -1}, {"correlation": 1}, {"working_correlation": -1}):
+        with pytest.raises(ValueError, match=f"{next(iter(options))} must be"):
+            fit.model.fit_zeger(**options)
+    with pytest.warns(cl.ConvergenceWarning):
+        assert not fit.model.fit_zeger(max_iter=1).converged
+
+
+@pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
+def test_converges_under_strong_dependence():
+    X = np.column_stack([np.ones(100), np.arange(100) / 100])
+    for seed in range(200):
+        y = cl.latent.simulate(np.exp(X @ [1, 1]), log_variance=0.7, ar=[0.9], seed=seed)
+        assert cl.LatentPoisson(y, X).fit_zeger().converged
