@@ -1,4 +1,4 @@
-"""Newton's method for the Poisson regression, compiled."""
+"""Compiled loops: Newton's method for the Poisson regression, and a linear filter."""
 
 import math
 
@@ -35,22 +35,14 @@ def _solve(A: Array, b: Array) -> bool:
 @kernel
 def _weighted_step(X: Array, w: Array, r: Array, step: Array, change: Array) -> bool:
     """Solve (X'WX) step = X'r, and set change = X step."""
-    n, p = X.shape
-    A = np.zeros((p, p))
-    step[:] = 0.0
-    for t in range(n):
-        for i in range(p):
-            step[i] += X[t, i] * r[t]
-            weighted = X[t, i] * w[t]
-            for j in range(i + 1):
-                A[i, j] += weighted * X[t, j]
-    if not _solve(A, step):
+    weighted = np.empty(X.shape)
+    for t in range(len(X)):
+        for i in range(X.shape[1]):
+            weighted[t, i] = X[t, i] * w[t]
+    np.dot(r, X, step)
+    if not _solve(np.dot(weighted.T, X), step):
         return False
-    for t in range(n):
-        total = 0.0
-        for i in range(p):
-            total += X[t, i] * step[i]
-        change[t] = total
+    np.dot(X, step, change)
     return True
 
 
@@ -124,3 +116,15 @@ def poisson_newton_rows(
     for b in range(len(Y)):
         converged[b] = poisson_newton(Y[b], X, offset, weights, max_iter, beta[b], mu[b])[1]
     return beta, mu, converged
+
+
+@kernel
+def causal_filter(rows: Array, weights: Array) -> Array:
+    """Return Σ_h weights[h] rows[t − h] for each t, with nothing before the first row."""
+    flat, width = rows.ravel(), rows.shape[1]
+    filtered = np.zeros(len(flat))
+    for h in range(len(weights)):
+        later, weight = filtered[h * width :], weights[h]
+        for i in range(len(later)):
+            later[i] += weight * flat[i]
+    return filtered.reshape(rows.shape)

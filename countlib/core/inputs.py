@@ -159,13 +159,11 @@ def check_time_order(index: pd.Index | None) -> None:
     if steps.min() == steps.max():
         return
     if isinstance(index, pd.DatetimeIndex):
+        if index.freq is not None:
+            return
         months = np.diff(index.year * 12 + index.month)
         monthly = months.min() == months.max() > 0
-        if (
-            monthly
-            or index.freq is not None
-            or pd.DatetimeIndex(index, freq="infer").freq is not None
-        ):
+        if monthly or pd.DatetimeIndex(index, freq="infer").freq is not None:
             return
     warn(
         f"The dates are not evenly spaced: the longest gap ends at "

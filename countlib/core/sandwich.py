@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from countlib.core._kernels import causal_filter
 from countlib.core.options import Array
 
-# Up to this many lags, one product for each lag is quicker than a Fourier transform.
-_DIRECT_LAGS = 24
+# Up to this many lags, a direct sum is quicker than a Fourier transform.
+_DIRECT_LAGS = 100
 
 
 def sandwich(bread: Array, meat: Array) -> Array:
@@ -27,16 +28,15 @@ def lagged_crossproduct(rows: Array, weights: Array) -> Array:
     array([[5.]])
     """
     nobs = len(rows)
-    weights = weights[:nobs]
-    if len(weights) <= _DIRECT_LAGS + 1:
-        half = weights[0] / 2 * (rows.T @ rows)
-        for lag in range(1, len(weights)):
-            half += weights[lag] * (rows[:-lag].T @ rows[lag:])
+    one_sided = np.array(weights[:nobs], dtype=float)
+    one_sided[0] /= 2
+    if len(one_sided) <= _DIRECT_LAGS + 1:
+        half = causal_filter(np.ascontiguousarray(rows), one_sided).T @ rows
     else:
         from scipy import fft
 
-        size = fft.next_fast_len(nobs + len(weights), real=True)
-        response = fft.rfft(np.r_[weights[0] / 2, weights[1:]], size)
+        size = fft.next_fast_len(nobs + len(one_sided), real=True)
+        response = fft.rfft(one_sided, size)
         filtered = (fft.irfft(fft.rfft(column, size) * response, size)[:nobs] for column in rows.T)
         half = np.array([column @ rows for column in filtered])
     return half + half.T

@@ -1,7 +1,9 @@
 """Find, download and read the asthma data, which the package does not carry."""
 
 import os
+import warnings
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 
@@ -85,16 +87,21 @@ def asthma_path() -> Path | None:
     return None if _fault(cached) else cached
 
 
-def _cache_folder() -> Path:
-    import pooch
+def _pooch() -> ModuleType:
+    """Import pooch, without its notice in notebooks about a progress bar that we do not use."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
+    return pooch
 
-    return Path(pooch.os_cache("countlib"))
+
+def _cache_folder() -> Path:
+    return Path(_pooch().os_cache("countlib"))
 
 
 def _fault(path: Path) -> str | None:
     """Say what is wrong with this copy of the file, if anything is."""
-    import pooch
-
+    pooch = _pooch()
     try:
         checksum = pooch.file_hash(str(path))
     except OSError as error:
@@ -106,8 +113,7 @@ def _fault(path: Path) -> str | None:
 
 def _download() -> Path:
     """Fetch the file into the cache; pooch gives it its name only once the checksum is right."""
-    import pooch
-
+    pooch = _pooch()
     if os.environ.get("COUNTLIB_OFFLINE", "") not in ("", "0"):
         folders = filter(None, [os.environ.get("COUNTLIB_DATA"), str(_cache_folder())])
         raise _unavailable(

@@ -59,7 +59,7 @@ def weigh_processes(y: Array, mean: Array, X: Array) -> tuple[Array, Array, Arra
     grids = [_zoom(working, mean, box, largest) for box in boxes]
     rho, variance, white, log_weight = np.hstack(grids)
     weights = special.softmax(log_weight)
-    kept = weights > 1e-12
+    kept = weights > 1e-10
     return rho[kept], variance[kept], white[kept], weights[kept]
 
 
@@ -81,7 +81,10 @@ def _zoom(working: Array, mean: Array, box: Array, largest: float) -> Array:
         heavy = cells[:, log_weight > log_weight.max() - _NEGLIGIBLE]
         first = np.maximum(heavy.min(axis=1) - 1, 0)
         last = np.minimum(heavy.max(axis=1) + 2, shape)
-        if (last - first > 0.7 * shape).all() or steps[1] < 1e-6:
+        weights = special.softmax(log_weight)
+        # The midpoint rule is accurate once the weight has an SD of about a cell.
+        spread = cells**2 @ weights - (cells @ weights) ** 2
+        if ((spread > 1) | (last - first > 0.7 * shape)).all() or steps[1] < 1e-6:
             return np.array([rho, variance, white, log_weight])
         box = box[:, :1] + steps[:, None] * np.column_stack([first, last])
 

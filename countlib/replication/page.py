@@ -69,7 +69,7 @@ class Page:
         note : str or mapping
             Why a number is not reproduced, which every such number needs. One string serves them
             all. A mapping is keyed by ``(row, column)``, by column or by row, and its notes
-            also stand beside numbers that are reproduced.
+            also stand beside numbers that are reproduced; its key ``...`` serves all other misses.
         caption : str
         """
         cells, variants = _cells(ours), {} if variant is None else _cells(variant)
@@ -144,7 +144,7 @@ class Page:
         shown, tolerance = like(printed, float(ours)), describe_tolerance(printed, ours)
         if agrees(printed, ours):
             return self._row(entry, "reproduced", shown, tolerance, _note_for(entry, notes))
-        note = notes if isinstance(notes, str) else _note_for(entry, notes)
+        note = notes if isinstance(notes, str) else _note_for(entry, notes) or notes.get(..., "")
         explained = variant is not None and agrees(printed, variant)
         return self._row(entry, "explained" if explained else "differs", shown, tolerance, note)
 

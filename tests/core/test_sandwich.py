@@ -7,11 +7,11 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from countlib.core.sandwich import bartlett, lagged_crossproduct, lagged_sums
 
 
-@pytest.mark.parametrize("length", [1, 2, 25, 26, 59, 60, 90])
+@pytest.mark.parametrize("length", [1, 2, 101, 102, 149, 150, 190])
 def test_equals_the_full_double_sum(length):
     rng = np.random.default_rng(length)
-    rows, weights = rng.normal(size=(60, 3)), rng.normal(size=length)
-    full = toeplitz(np.r_[weights, np.zeros(60)][:60])
+    rows, weights = rng.normal(size=(150, 3)), rng.normal(size=length)
+    full = toeplitz(np.r_[weights, np.zeros(150)][:150])
     assert_allclose(lagged_crossproduct(rows, weights), rows.T @ full @ rows, atol=1e-10)
 
 

@@ -29,11 +29,13 @@ class Placeholder(nodes.General, nodes.Element):
 
 
 class LedgerDirective(SphinxDirective):
-    """``{ledger}``: the totals, the filters and every row."""
+    """``{ledger}``: the totals, the filters and every row; ``{ledger} latent``: its totals alone."""
+
+    optional_arguments = 1
 
     def run(self) -> list[nodes.Node]:
         """Leave a placeholder."""
-        return [Placeholder()]
+        return [Placeholder(chapter="".join(self.arguments))]
 
 
 def _section_at(doctree: nodes.document, line: int) -> str:
@@ -77,12 +79,15 @@ def _fill_placeholders(app: Sphinx, doctree: nodes.document, docname: str) -> No
     from countlib.replication import PAPERS, VERDICTS
 
     for placeholder in list(doctree.findall(Placeholder)):
-        rows = [
+        rows: list[dict[str, object]] = [
             {**row, "link": f"{app.builder.get_relative_uri(docname, page)}#{anchor}"}
             for page, anchor, row in _entries(app.env)
         ]
-        csv_link = relative_uri(app.builder.get_target_uri(docname), _CSV_NAME)
-        html = ledger_html.render(rows, PAPERS, VERDICTS, csv_link)
+        if chapter := placeholder["chapter"]:
+            html = ledger_html.render_totals([r for r in rows if r["chapter"] == chapter], VERDICTS)
+        else:
+            csv_link = relative_uri(app.builder.get_target_uri(docname), _CSV_NAME)
+            html = ledger_html.render(rows, PAPERS, VERDICTS, csv_link)
         placeholder.replace_self(nodes.raw("", html, format="html"))
 
 

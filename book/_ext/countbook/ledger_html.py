@@ -46,3 +46,18 @@ def render(
         by_both=Counter((row["chapter"], row["verdict"]) for row in rows),
         csv_link=csv_link,
     )
+
+
+def render_totals(rows: Sequence[Mapping[str, Any]], verdicts: Mapping[str, str]) -> str:
+    """Render how many rows of each exhibit have each verdict, with a link to the exhibit."""
+    links: dict[str, str] = {}
+    for row in rows:
+        links.setdefault(row["exhibit"], row["link"])
+    by_verdict = Counter(row["verdict"] for row in rows)
+    return _TEMPLATES.get_template("totals.html").render(
+        # Tables and figures come first, then numbers in the text, then claims.
+        links=dict(sorted(links.items(), key=lambda pair: (pair[0] == "Claim", pair[0] == "Text"))),
+        verdicts={name: meaning for name, meaning in verdicts.items() if name in by_verdict},
+        by_verdict=by_verdict,
+        by_both=Counter((row["exhibit"], row["verdict"]) for row in rows),
+    )
