@@ -4,7 +4,7 @@ VENV = .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY = $(if $(filter file,$(origin VENV)),.venv/.installed)
 
-.PHONY: book chapter test test-site lint setup pins clean
+.PHONY: book chapter test test-site lint format setup pins clean
 
 book: $(READY)
 	"$(BIN)/jupyter-book" build .
@@ -22,7 +22,12 @@ test-site: $(READY)
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.cells book
 	"$(BIN)/mypy"
+
+format: $(READY)
+	"$(BIN)/ruff" format .
+	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.cells --fix book
 
 setup: $(READY)
 

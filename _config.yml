@@ -26,7 +26,7 @@ sphinx:
     countbook: book/_ext
   config:
     language: en
-    bibtex_reference_style: author_year
+    bibtex_reference_style: round_author_year
     bibtex_default_style: plain
     html_static_path: [book/_static]
     html_css_files: [book.css, ledger.css]

@@ -4,10 +4,10 @@ import re
 
 _STYLE = """
 .cl-table { overflow-x: auto; margin: .6em 0; font-variant-numeric: tabular-nums }
-.cl-table table { border-collapse: collapse; font-size: .88em; margin: 0 0 .4em;
+.cl-table table { border-collapse: collapse; font-size: .85em; margin: 0 0 .4em;
   border-top: 2px solid #8889; border-bottom: 2px solid #8889 }
 .cl-table caption { caption-side: top; text-align: left; color: inherit; padding: .3em 0 }
-.cl-table th, .cl-table td { padding: .25em .6em; text-align: right; vertical-align: top }
+.cl-table th, .cl-table td { padding: .25em .45em; text-align: right; vertical-align: top }
 .cl-table td { white-space: nowrap }
 .cl-table tbody th, .cl-table thead th:first-child { text-align: left }
 .cl-table tbody th { font-weight: normal }

@@ -9,7 +9,8 @@ process is an AR(1) plus white noise,
 and each (ρ, σ, w) is weighted by the restricted Gaussian likelihood of the working residuals,
 which allows for what the regression absorbs. Beforehand ρ is uniform on (−1, 1), σ is uniform up to
 10 (more if the residuals call for it), and w is zero or uniform on (0, 1) with equal probability.
-The error of an estimate is then a mixture of Theorem 1's normal laws, whose quantiles give the interval.
+The error of an estimate is then a mixture of Theorem 1's normal laws, whose quantiles
+give the interval.
 """
 
 import numpy as np

@@ -29,7 +29,7 @@ class Placeholder(nodes.General, nodes.Element):
 
 
 class LedgerDirective(SphinxDirective):
-    """``{ledger}``: the totals, the filters and every row; ``{ledger} latent``: its totals alone."""
+    """``{ledger}`` shows totals, filters and every row; ``{ledger} latent``, its totals alone."""
 
     optional_arguments = 1
 
