@@ -64,6 +64,13 @@ def make_design(y: Any, X: Any, offset: Any = None, *, allow_missing: bool = Fal
     return Design(response, matrix, names, shift, matrix @ to_user, to_user)
 
 
+def check_log_offset(design: Design) -> None:
+    """Refuse an offset that cannot be a logarithm, in a model with a log or logit link."""
+    offset = Column(design.offset, "offset", design.response.index)
+    remedy = "Pass the logarithm of the exposure, not the exposure itself."
+    offset.refuse(np.abs(design.offset) > 300, "a value too large for a logarithm", remedy)
+
+
 def orthonormaliser(X: Array, names: list[str]) -> Array:
     """Find the triangular T that makes ``X @ T`` orthonormal, or name the collinear columns."""
     nobs, size = X.shape

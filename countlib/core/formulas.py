@@ -25,6 +25,7 @@ from countlib.core.options import Array, check_integer, check_number
 
 _ARGUMENTS = r"\((?:[^()]|\([^()]*\))*\)"
 _TREND = re.compile(rf"(?<![^:])trend{_ARGUMENTS}")
+_WHOLE_LEVEL = re.compile(r"(\[(?:[A-Z]\.)?-?\d+)\.0\]")  # the level 1970, read as 1970.0
 _WAVE = re.compile(rf"(?<![^:])harmonics{_ARGUMENTS}\[([^]]*)\]")
 
 
@@ -66,7 +67,7 @@ class Terms:
 
     def future(self, data: pd.DataFrame) -> pd.DataFrame:
         """Build the regressors for rows that follow the fitted ones, with time running on."""
-        return _regressors(self.spec, data, self.nobs, first=self.nobs + 1)[0]
+        return _regressors(self.spec, _as_frame(data), self.nobs, first=self.nobs + 1)[0]
 
 
 def parse_formula(formula: str, data: Any) -> tuple[pd.Series, pd.DataFrame, Terms]:
@@ -106,6 +107,9 @@ def _as_frame(data: Any) -> pd.DataFrame:
     frame = pd.DataFrame(data)
     if not len(frame):
         raise DataError("The data have no rows. Check the filter or the file that they came from.")
+    if not frame.columns.is_unique:
+        repeated = list(frame.columns[frame.columns.duplicated()])
+        raise DataError(f"More than one column is named {repeated}. Rename them.")
     return frame
 
 
@@ -123,7 +127,18 @@ def _parse(formula: str) -> Any:
     return parsed
 
 
+def _holds_times(column: pd.Series) -> bool:
+    return column.dtype.kind in "Mm" or isinstance(column.dtype, pd.PeriodDtype)
+
+
 def _regressors(terms: Any, data: pd.DataFrame, nobs: int, first: int) -> tuple[pd.DataFrame, Any]:
+    for factor in (
+        str(factor) for term in getattr(terms, "formula", terms) for factor in term.factors
+    ):
+        if factor == "trend" and factor not in data.columns:
+            raise DataError("The data have no column 'trend'. For a trend in time, write trend().")
+        if factor in data.columns and _holds_times(data[factor]):
+            raise DataError(f"{factor!r} holds times, not numbers. For a trend, write trend().")
     # A missing category would otherwise be coded as the reference level.
     for name in sorted(str(v) for v in terms.required_variables if v in data.columns):
         missing = data[name].isna().to_numpy()
@@ -135,6 +150,7 @@ def _regressors(terms: Any, data: pd.DataFrame, nobs: int, first: int) -> tuple[
     clock = _Clock(np.arange(first, first + len(data), dtype=float), nobs)
     matrix = _evaluate(terms, data, {"trend": clock.trend, "harmonics": clock.harmonics}, "raise")
     names = [_WAVE.sub(r"\1", _TREND.sub("trend", name)) for name in matrix.columns]
+    names = [_WHOLE_LEVEL.sub(r"\1]", name) for name in names]
     names = names if len(set(names)) == len(names) else list(matrix.columns)
     values = matrix.to_numpy(dtype=float)
     return pd.DataFrame(values, index=data.index, columns=names), matrix.model_spec
@@ -147,11 +163,20 @@ def _evaluate(terms: Any, data: pd.DataFrame, context: dict[str, Any], na_action
         # An infinite or missing result is reported later, with its row.
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
-            return terms.get_model_matrix(
-                data.reset_index(drop=True), context=context, na_action=na_action
-            )
-    except (FormulaicError, DataMismatchWarning, ValueError) as error:
+            return terms.get_model_matrix(_widened(data), context=context, na_action=na_action)
+    except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
         raise DataError(
             f"The formula cannot be evaluated on these data: {error} "
             f"The columns are {list(data.columns)[:30]}."
         ) from error
+
+
+def _widened(data: pd.DataFrame) -> pd.DataFrame:
+    """Make integers floats, whose powers do not wrap around, and text what formulaic expects."""
+    types: dict[Any, type] = {}
+    for name, dtype in data.dtypes.items():
+        if dtype.kind in "iuf":
+            types[name] = float
+        elif isinstance(dtype, pd.StringDtype):
+            types[name] = object
+    return data.astype(types).reset_index(drop=True)

@@ -5,35 +5,58 @@ import numpy as np
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_crossproduct, sandwich
 
+_ADVICE = "conf_int(method='averaged') is safer."
+
 
 def information(X: Array, mean: Array) -> Array:
     """Return Ω_I = Σ μ_t x_t x_t', the information of the plain Poisson regression."""
     return (X.T * mean) @ X
 
 
-def latent_covariance(X: Array, mean: Array, acovf: Array) -> tuple[Array, str]:
-    """Return Ω_I⁻¹ + Ω_I⁻¹ Ω_II Ω_I⁻¹ as in eq. (14), and a sentence on any fallback taken.
+class Theorem1:
+    """The covariance Ω_I⁻¹ + Ω_I⁻¹ Ω_II Ω_I⁻¹ of one fit, as a function of the autocovariances."""
 
-    Both fallbacks are the same in every parametrisation, and neither gives a standard error
-    below the plain GLM's.
-    """
-    # With R'Ω_I R = I the covariance is R (I + R'Ω_II R) R', whose middle shows its definiteness.
-    root = np.linalg.inv(np.linalg.cholesky(information(X, mean))).T
-    if acovf[0] < 0:
-        return root @ root.T, (
-            f"The latent variance is negative ({acovf[0]:.3g}): the counts vary less than Poisson "
-            "counts do, so there is no sign of a latent process. The plain GLM's standard errors "
-            "are used."
-        )
-    latent = sandwich(root.T, lagged_crossproduct(X * mean[:, None], acovf))
-    shares, directions = np.linalg.eigh(latent)
-    fallback = ""
-    if shares[0] <= -1 + 1e-8:
-        shares = np.maximum(shares, 0)
-        fallback = (
-            "The covariance of eq. (14) is not positive definite: autocovariances that are "
-            f"estimated one by one, or cut off at lag {len(acovf) - 1}, need not be those of any "
-            "process. The latent part's negative eigenvalues are set to zero. Try a smaller "
-            "max_lag, or conf_int(method='averaged')."
-        )
-    return sandwich(root @ directions, np.diag(1 + shares)), fallback
+    def __init__(self, X: Array, mean: Array) -> None:
+        self.plain = np.linalg.inv(information(X, mean))
+        self._rows = X * mean[:, None]
+
+    def covariance(self, acovf: Array) -> Array:
+        """Return eq. (14) as it stands, positive definite or not."""
+        return self.plain + sandwich(self.plain, lagged_crossproduct(self._rows, acovf))
+
+    def repair(self, covariance: Array, acovf: Array, to_user: Array) -> tuple[Array, str]:
+        """Return a usable form of the `covariance` from `acovf`, and a sentence on any fault."""
+        if acovf[0] < 0:
+            return self.plain, (
+                f"The latent variance is negative ({acovf[0]:.3g}): the counts vary less than "
+                "Poisson counts do, so there is no sign of a latent process. The plain GLM's "
+                "standard errors are used."
+            )
+        if np.linalg.eigvalsh(covariance)[0] <= 0:
+            covariance, lags = self._shorten(acovf)
+            return covariance, (
+                "The covariance of eq. (14) is not positive definite: the autocovariances to lag "
+                f"{len(acovf) - 1} are not those of any process. Only lags up to {lags} are used, "
+                f"so the standard errors may be too small. {_ADVICE}"
+            )
+        ours, plain = (((to_user @ each) * to_user).sum(1) for each in (covariance, self.plain))
+        if (ours < plain * (1 - 1e-9)).any():
+            return covariance, (
+                "A standard error is below the plain GLM's, which no latent process can cause: the "
+                f"autocovariances to lag {len(acovf) - 1} are mostly noise, or cut off too soon. "
+                f"Try another max_lag; {_ADVICE}"
+            )
+        return covariance, ""
+
+    def _shorten(self, acovf: Array) -> tuple[Array, int]:
+        """Keep the first run of positive lags, and halve it until Ω_II is a covariance matrix.
+
+        Setting negative eigenvalues to zero instead would discard the latent process altogether
+        in those directions, and give the plain GLM's errors for a heavily overdispersed series.
+        """
+        lags = int(np.append(acovf[1:] <= 0, True).argmax())
+        while (
+            lags and np.linalg.eigvalsh(lagged_crossproduct(self._rows, acovf[: lags + 1]))[0] < 0
+        ):
+            lags //= 2
+        return self.covariance(acovf[: lags + 1]), lags

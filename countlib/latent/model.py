@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from countlib.core.design import check_estimate_exists, make_design
+from countlib.core.design import check_estimate_exists, check_log_offset, make_design
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
 from countlib.core.inputs import as_column, check_time_order
@@ -13,7 +14,7 @@ from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
 from countlib.core.options import Array, check_integer, check_lag, check_number
 from countlib.latent.autocovariance import adjusted_autocovariances
-from countlib.latent.covariance import latent_covariance
+from countlib.latent.covariance import Theorem1
 from countlib.latent.results import LatentPoissonResult, default_lags
 from countlib.latent.zeger import ZegerResult, moment_parameters, solve_estimating_equations
 
@@ -52,6 +53,7 @@ class LatentPoisson(RegressionModel):
     def __init__(self, y: Any, X: Any, offset: Any = None) -> None:
         design = make_design(y, X, offset)
         design.response.check_counts()
+        check_log_offset(design)
         check_time_order(design.response.index)
         check_estimate_exists(design, design.y == 0)
         self._design = design
@@ -81,9 +83,11 @@ class LatentPoisson(RegressionModel):
         Warns
         -----
         EstimationWarning
-            If the estimated latent variance is negative, and the plain GLM's covariance is used.
-            Or if the covariance is not positive definite, and the negative eigenvalues of Ω_II,
-            relative to Ω_I, are set to zero. The summary repeats the warning.
+            If the estimated latent variance is negative; the plain GLM's covariance is then used.
+            If the covariance is not positive definite; the autocovariances are then cut off
+            before the first that is not positive, and that lag is halved until Ω_II is positive
+            semidefinite. And if a standard error is below the plain GLM's, which is left as it
+            is. The summary repeats the warning.
 
         Examples
         --------
@@ -103,14 +107,13 @@ class LatentPoisson(RegressionModel):
             used, source = moment_autocovariances(y, glm.mean, lags), "Zeger's estimates"
         else:
             used, source = _known(acovf)[: len(y)], "given"
-        covariance, fallback = latent_covariance(X, glm.mean, used)
-        # The adjustment is made once, from Zeger's estimates: repeating it can diverge.
-        adjusting = covariance
+        theorem = Theorem1(X, glm.mean)
+        # The adjustment is made once, from eq. (14) as it stands: repeating it can diverge.
+        covariance = adjusting = theorem.covariance(used)
         if adjusted:
             used = adjusted_autocovariances(y, glm.mean, X, adjusting, lags)
-            source = "bias-adjusted estimates"
-            covariance, later = latent_covariance(X, glm.mean, used)
-            fallback = later or (fallback and f"Before the bias adjustment: {fallback}")
+            covariance, source = theorem.covariance(used), "bias-adjusted estimates"
+        covariance, fallback = theorem.repair(covariance, used, design.to_user)
         if fallback:
             warn(fallback, EstimationWarning)
         source = f"{source}, to lag {len(used) - 1}"
@@ -181,9 +184,17 @@ class LatentPoisson(RegressionModel):
 
 
 def _known(acovf: ArrayLike) -> Array:
+    if isinstance(acovf, pd.Series) and acovf.index.name == "lag" and 0 not in acovf.index[:1]:
+        raise DataError("acovf must start at lag 0, with the latent variance.")
     values = as_column(np.atleast_1d(acovf), "acovf").values
     if values[0] < 0:
         raise DataError(
             f"acovf starts with the latent variance, which cannot be negative ({values[0]:g})."
+        )
+    if np.abs(values).max() > values[0] * (1 + 1e-12):
+        warn(
+            f"acovf is larger at lag {int(np.abs(values).argmax())} than at lag 0, which is so for "
+            "no process. It is used as given.",
+            EstimationWarning,
         )
     return values

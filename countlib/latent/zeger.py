@@ -99,7 +99,12 @@ class ZegerResult(Result):
             "Latent lag-1 correlation": f"{self.correlation:.4g}",
             "Working covariance": "exact" if self._working is None else f"AR(1), {self._working:g}",
         }
-        return "Zeger's estimating equations", facts, [self._fallback] if self._fallback else []
+        notes = [self._fallback] if self._fallback else []
+        notes.append(
+            "The intervals treat the latent variance and correlation as known. If those were "
+            "estimated from this series, the intervals tend to be too short."
+        )
+        return "Zeger's estimating equations", facts, notes
 
 
 def moment_parameters(

@@ -65,6 +65,10 @@ def test_a_missing_response_keeps_its_row():
         ("g ~ x", DATA, "one numeric column"),
         ("y ~ harmonics(12, 7)", DATA, "k must be at most 6"),
         ("y ~ x", DATA[:0], "no rows"),
+        ("y ~ x", DATA[["y", "x", "x"]], "More than one column is named"),
+        ("y ~ trend", DATA, r"write trend\(\)"),
+        ("y ~ day", DATA.assign(day=DATA.index.to_timestamp()), "'day' holds times"),
+        ("y ~ month", DATA.assign(month=DATA.index), "'month' holds times"),
     ],
 )
 def test_bad_data_are_named(formula, data, message):
@@ -79,3 +83,16 @@ def test_bad_data_are_named(formula, data, message):
 def test_bad_formulas_are_explained(formula, message):
     with pytest.raises(ValueError, match=message):
         parse_formula(formula, DATA)
+
+
+@pytest.mark.parametrize("dtype", ["int16", "int32", "uint64", "Int32", "float32"])
+def test_powers_of_whole_numbers_do_not_overflow(dtype):
+    data = DATA.assign(year=1970 + T % 2).astype({"year": dtype})
+    X = parse_terms("I(year**7) + C(year)", data)
+    assert list(X) == ["Intercept", "I(year ** 7)", "C(year)[T.1971]"]
+    assert_allclose(X.iloc[:, 1], (1970.0 + T % 2) ** 7)
+
+
+@pytest.mark.parametrize("dtype", ["string", "str", "object", "category"])
+def test_every_kind_of_text_becomes_indicators(dtype):
+    assert list(parse_terms("g", DATA.astype({"g": dtype}))) == ["Intercept", "g[T.b]", "g[T.c]"]

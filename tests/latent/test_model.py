@@ -37,6 +37,7 @@ def test_theorem_1_gives_the_published_standard_errors(polio):
     assert_allclose(fit.bse, [0.205, 4.115, 0.157, 0.168, 0.122, 0.125], atol=6e-4)
 
 
+@pytest.mark.filterwarnings("ignore:A standard error is below")
 @pytest.mark.parametrize("adjusted", [False, True])
 @pytest.mark.parametrize("max_lag", [0, 3, 30])
 def test_equation_14_equals_the_dense_sandwich(polio, max_lag, adjusted):
@@ -104,6 +105,7 @@ def test_memory_is_linear(options):
         (lambda y, X: (y / 2, X), "fractional count"),
         (lambda y, X: (y.where(y < 14), X), r"missing value at row 34 \(1972-11-01\)"),
         (lambda y, X: (y * 0, X), "no count above zero"),
+        (lambda y, X: (y, X, np.full(168, 2e8)), "logarithm of the exposure"),
         (lambda y, X: (y[1:], X), "167 rows"),
         (lambda y, X: (y.shift(freq="MS"), X), "indexes"),
         (lambda y, X: (y[::-1], X[::-1]), "out of order"),
@@ -124,6 +126,8 @@ def test_bad_options_are_refused(fit):
         fit.model.fit(acovf=[-1.0])
     with pytest.raises(cl.DataError, match="'acovf' has a missing value"):
         fit.model.fit(acovf=[1.0, np.nan])
+    with pytest.raises(cl.DataError, match="start at lag 0"):
+        fit.model.fit(acovf=fit.acovf().iloc[1:])
     with pytest.raises(ValueError, match="nothing for max_lag"):
         fit.model.fit(5, acovf=[1.0])
     with pytest.raises(ValueError, match="'modified_ljung_box'"):
@@ -155,14 +159,31 @@ def test_a_negative_variance_falls_back_to_the_glm():
     assert np.isfinite([*fit.acovf_se(), fit.portmanteau().statistic]).all()
 
 
-def test_an_indefinite_covariance_is_repaired(polio):
-    y, X = polio
-    acovf = [1.0, -1.0]
-    with pytest.warns(cl.EstimationWarning, match="not positive definite"):
-        fit = cl.LatentPoisson(y, X).fit(acovf=acovf)
-    raw = dense_covariance(X.to_numpy(), fit.fittedvalues.to_numpy(), acovf)
+def test_an_indefinite_covariance_keeps_the_latent_process():
+    y = cl.latent.simulate(np.full(100, 1000.0), log_variance=0.3, ar=[0.7], seed=1)
+    X = np.column_stack([np.ones(100), np.arange(1, 101) / 100])
+    model = cl.LatentPoisson(y, X)
+    with pytest.warns(cl.EstimationWarning, match=r"not positive definite.*up to \d+ are used"):
+        fit = model.fit()
+    raw = dense_covariance(X, fit.fittedvalues.to_numpy(), fit.acovf())
     assert np.linalg.eigvalsh(raw)[0] < 0 < np.linalg.eigvalsh(fit.cov_params())[0]
-    assert (fit.bse >= fit.bse_glm * (1 - 1e-12)).all()
+    assert (fit.bse > model.fit(max_lag=0).bse).all()
+
+
+def test_the_fallback_shortens_until_the_latent_part_is_a_covariance():
+    X = np.column_stack([np.ones(60), (-1.0) ** np.arange(60)])
+    model = cl.LatentPoisson([9, 11] * 30, X)
+    with pytest.warns(cl.EstimationWarning, match="up to 0 are used"):
+        fit = model.fit(acovf=[1.0, 0.9, 0.1])
+    assert_allclose(fit.bse, model.fit(acovf=[1.0]).bse)
+
+
+def test_impossible_autocovariances_get_a_warning():
+    model = cl.LatentPoisson([1, 0, 2, 1] * 10, np.ones(40))
+    with pytest.warns(cl.EstimationWarning, match="below the plain GLM's"):
+        assert model.fit(acovf=[0.2, -0.2]).bse.iloc[0] < 40**-0.5
+    with pytest.warns(cl.EstimationWarning, match="larger at lag 1"):
+        model.fit(acovf=[0.1, 5])
 
 
 def test_an_exact_fit_has_no_residual_autocorrelation():
