@@ -13,6 +13,8 @@ from countlib.core.links import Link, Mean, PowerLink, ProbabilityLink
 from countlib.core.options import Array
 from countlib.core.variances import PowerVariance, ProportionVariance, Variance
 
+_LENGTHS = [0.5**halvings for halvings in range(50)]
+
 
 class Score(NamedTuple):
     """The quasi-score s = (y − μ)h of each row, with h = μ'/V. Primes are derivatives in η."""
@@ -145,7 +147,7 @@ def fit_quasi(
             size = float(information @ (fit.eta**2 + (score.mean.value / score.mean.slope) ** 2))
             small = decrement <= 1e-12 * (w @ score.pearson) / len(y) + 1e-28 * size
             slack = 1e-11 * abs(fit.deviance) + 1e-15 * min(size, 1e6 * abs(fit.deviance))
-            for length in 0.5 ** np.arange(50):
+            for length in _LENGTHS:
                 trial = evaluate(fit.params + length * step)
                 gain = fit.deviance - trial.deviance
                 if gain >= 1e-4 * length * decrement - slack or (small and gain > -np.inf):

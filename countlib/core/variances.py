@@ -70,6 +70,8 @@ class PowerVariance(Variance):
         mu, a, b = mean.value, 1 - self.power, 2 - self.power
         if self.power == 0:
             return (y - mu) ** 2
+        if self.power == 1:
+            return 2 * (special.rel_entr(y, mu) - (y - mu))
         # Box–Cox transforms of y/μ keep their digits when y is near μ, or the power near 1 or 2.
         ratio = y / mu
         inside = 2 * mu**b * (ratio * special.boxcox(ratio, a) - special.boxcox(ratio, b))

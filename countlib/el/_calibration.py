@@ -1,43 +1,16 @@
 """Reference distributions that allow for a small sample: Bartlett's factor and the bootstrap."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from countlib.core.errors import DataError, ReplicationWarning, warn
 from countlib.core.options import Array
-from countlib.el._estimate import Centre, estimate
+from countlib.el._estimate import aim, estimate
 from countlib.el._ray import Ray
+from countlib.el._surface import Centre, Surface
 from countlib.el.functions import Differenced, EstimatingFunction
-
-
-def split(centre: Centre, rows: Array) -> tuple[Array, Array, Array]:
-    """Divide the parameter space between the combinations ``rows @ θ`` and the rest.
-
-    Return moves of one standard error that change the combinations, moves that keep them, and the
-    triangle T by which ``first @ a`` changes them by ``T @ a``.
-    """
-    size = len(rows)
-    loadings = rows @ centre.root
-    if size == 1:  # One reflection, since a call to QR costs as much as an interval's end.
-        normal = loadings[0].copy()
-        length = math.copysign(math.hypot(*normal), normal[0])
-        normal[0] += length
-        axes = centre.root - np.outer(centre.root @ normal, normal / (length * normal[0]))
-        sign = -math.copysign(1.0, length)
-        return sign * axes[:, :1], axes[:, 1:], np.array([[abs(length)]])
-    rotation, triangle = np.linalg.qr(loadings.T, mode="complete")
-    axes = centre.root @ rotation
-    return axes[:, :size], axes[:, size:], triangle[:size].T
-
-
-def aim(centre: Centre, rows: Array, change: Array) -> tuple[Array, float]:
-    """Return the frame of the ray that changes ``rows @ θ`` by `change`, and the distance."""
-    moves, free, triangle = split(centre, rows)
-    goal = change / triangle[0] if len(rows) == 1 else np.linalg.solve(triangle, change)
-    distance = math.hypot(*goal)
-    direction = moves @ (goal / distance) if distance else moves[:, 0]
-    return np.concatenate([direction[:, None], free], axis=1), distance
 
 
 def bartlett_factor(function: EstimatingFunction, centre: Centre, rows: Array) -> float:
@@ -76,16 +49,30 @@ def bartlett_factor(function: EstimatingFunction, centre: Centre, rows: Array) -
     return float(1 + total / (len(rows) * nobs))
 
 
-def resampled_statistic(
+def resampled_statistics(
+    function: EstimatingFunction,
+    centre: Centre,
+    rows: Array,
+    resamples: Iterable[Array],
+    equations: int,
+) -> Iterator[float]:
+    """Test the estimate's own values of ``rows @ θ`` in each resample, given by its counts."""
+    frame, _ = aim(centre, rows, np.zeros(len(rows)))
+    for counts in resamples:
+        if equations == len(centre.params):
+            # The minimum is then zero, so the resample's own estimate is seldom needed. Five
+            # digits are plenty for one draw of many.
+            surface = Surface(function, counts, centre, frame, equations)
+            point = surface.settle(surface.jump(0.0), tolerance=1e-4)
+            if point is not None or frame.shape[1] == 1:
+                yield math.inf if point is None else max(point.profile, 0.0)
+                continue
+        yield _refitted_statistic(function, centre, rows, counts, equations)
+
+
+def _refitted_statistic(
     function: EstimatingFunction, centre: Centre, rows: Array, counts: Array, equations: int
 ) -> float:
-    """Test the estimate's own values of ``rows @ θ`` on the rows counted `counts` times."""
-    if equations == len(centre.params):
-        frame, _ = aim(centre, rows, np.zeros(len(rows)))
-        ray = Ray(function, counts, centre, frame, equations, starts=0)
-        point = ray.settle(ray.jump(0.0))
-        if point is not None or frame.shape[1] == 1:
-            return math.inf if point is None else point.profile
     axes = function.axes if isinstance(function, Differenced) else None
     try:
         own = estimate(function, counts, centre.params)

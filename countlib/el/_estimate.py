@@ -1,24 +1,16 @@
 """Solve the estimating equations, and find the coordinates in which the statistic is round."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 from scipy.linalg import lapack
 
 from countlib.core.errors import DataError
 from countlib.core.options import Array
-from countlib.el._ray import Ray
+from countlib.el._surface import Centre, Surface
 from countlib.el.functions import Differenced, EstimatingFunction
 
 _SINGULAR = 1e-11
-
-
-class Centre(NamedTuple):
-    """The estimate, a square root of its sandwich covariance, and the statistic there."""
-
-    params: Array
-    root: Array
-    statistic: float
 
 
 def estimate(function: EstimatingFunction, counts: Array, start: Array) -> Centre:
@@ -62,14 +54,43 @@ def estimate(function: EstimatingFunction, counts: Array, start: Array) -> Centr
     if equations == size:
         return Centre(params, root, 0.0)
     frame = np.column_stack([np.zeros(size), root])
-    ray = Ray(function, counts, Centre(params, root, 0.0), frame, equations, starts=0)
-    point = ray.settle(ray.evaluate(np.zeros(size + 1), np.zeros(equations)))
+    surface = Surface(function, counts, Centre(params, root, 0.0), frame, equations)
+    point = surface.settle(surface.evaluate(np.zeros(size + 1), np.zeros(equations)))
     if point is None:
         raise DataError(
             f"No weights on the observations were found that satisfy all {equations} equations at "
             "once. The data contradict them: leave some out, or use more rows."
         )
     return Centre(params + frame @ (point.place + point.step), root, point.profile)
+
+
+def split(centre: Centre, rows: Array) -> tuple[Array, Array, Array]:
+    """Divide the parameter space between the combinations ``rows @ θ`` and the rest.
+
+    Return moves of one standard error that change the combinations, moves that keep them, and the
+    triangle T by which ``first @ a`` changes them by ``T @ a``.
+    """
+    size = len(rows)
+    loadings = rows @ centre.root
+    if size == 1:  # One reflection, since a call to QR costs as much as an interval's end.
+        normal = loadings[0].copy()
+        length = math.copysign(math.hypot(*normal), normal[0])
+        normal[0] += length
+        axes = centre.root - np.outer(centre.root @ normal, normal / (length * normal[0]))
+        sign = -math.copysign(1.0, length)
+        return sign * axes[:, :1], axes[:, 1:], np.array([[abs(length)]])
+    rotation, triangle = np.linalg.qr(loadings.T, mode="complete")
+    axes = centre.root @ rotation
+    return axes[:, :size], axes[:, size:], triangle[:size].T
+
+
+def aim(centre: Centre, rows: Array, change: Array) -> tuple[Array, float]:
+    """Return the frame of the ray that changes ``rows @ θ`` by `change`, and the distance."""
+    moves, free, triangle = split(centre, rows)
+    goal = change / triangle[0] if len(rows) == 1 else np.linalg.solve(triangle, change)
+    distance = math.hypot(*goal)
+    direction = moves @ (goal / distance) if distance else moves[:, 0]
+    return np.concatenate([direction[:, None], free], axis=1), distance
 
 
 def _inverse_factor(matrix: Array, complaint: str) -> Array:

@@ -1,8 +1,6 @@
 """The profile statistic along a straight line from the estimate.
 
-Tests, intervals, curves and regions are all walks along such a ray. A *place* is a vector of
-coordinates in standard errors: the first is the distance along the ray, and the rest are the
-nuisance parameters. Near the estimate the statistic is the squared length of the place.
+Tests, intervals, curves and regions are all walks along such a ray.
 
 Each question is first put to Newton's method with the exact Hessian, which needs about three
 evaluations. If that leaves the hull, or meets a Hessian that is not positive definite, we follow
@@ -10,23 +8,17 @@ the minimum outwards in steps that shrink as far as they must.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.options import Array
 from countlib.el import _kernels
-from countlib.el.dual import explain
+from countlib.el._surface import Centre, Point, Surface
 from countlib.el.functions import Adjusted, EstimatingFunction
-
-if TYPE_CHECKING:
-    from countlib.el._estimate import Centre
 
 # A profile that is still below the critical value this many standard errors away is unbounded.
 _HORIZON = 1e8
-# The promised fall at which a minimum is accepted. The error left is of the order of its 3/2 power.
-_SETTLED = 1e-8
 # Further starts: a few, and more if they show that the minimum is not the only one.
 _FIRST_STARTS, _STARTS = 8, 24
 # Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
@@ -45,105 +37,23 @@ class LostError(DataError):
         )
 
 
-class Point(NamedTuple):
-    """The statistic at one place, and the quadratic that describes it nearby."""
-
-    place: Array
-    statistic: float
-    multiplier: Array
-    weights: Array
-    gradient: Array
-    hessian: Array
-    drift: Array  # the multiplier's Jacobian
-    convex: bool  # in the nuisance parameters
-    fall: float  # what `step` is expected to take off the statistic
-    slope: float  # of the profile
-    curvature: float
-    step: Array  # Newton's step in the nuisance parameters
-    tangent: Array  # how their minimum moves with the distance
-
-    @property
-    def distance(self) -> float:
-        """How far along the ray the point lies."""
-        return float(self.place[0])
-
-    @property
-    def profile(self) -> float:
-        """The statistic after Newton's step in the nuisance parameters."""
-        return self.statistic - self.fall
-
-    def reach(self, level: float) -> float:
-        """Predict how much further the profile reaches a level; infinity if it is not rising."""
-        if not self.convex or self.slope <= 0:
-            return math.inf
-        gap = level - self.profile
-        discriminant = max(self.slope * self.slope + 2 * self.curvature * gap, 0.0)
-        return 2 * gap / (self.slope + math.sqrt(discriminant))
-
-
-class Ray:
-    """The statistic at ``centre.params + frame @ place``, minimised over all of place but place[0].
-
-    Call its methods with NumPy's floating-point warnings off: trial steps may overflow.
-    """
+class Ray(Surface):
+    """The profile along a surface's first coordinate, with `starts` as in `EmpiricalLikelihood`."""
 
     def __init__(
         self,
         function: EstimatingFunction,
         counts: Array,
-        centre: "Centre",
+        centre: Centre,
         frame: Array,
         equations: int,
         starts: int | None,
     ) -> None:
-        self.function, self.counts, self.centre, self.frame = function, counts, centre, frame
-        self.equations, self.starts = equations, starts
-        self.status = _kernels.OUTSIDE  # of the latest evaluation that failed
-        self.spent = 0
+        super().__init__(function, counts, centre, frame, equations)
+        self.starts = starts
         # The adjusted statistic is bounded, and sinks again far away, where one row outweighs the
         # rest. Those minima say nothing of the data, so we keep to the estimate's own.
         self.local = isinstance(function, Adjusted) and starts is None
-
-    def evaluate(self, place: Array, multiplier: Array) -> Point | None:
-        """Solve the dual problem from the given multiplier; None if the statistic is infinite."""
-        self.spent += 1
-        params = self.centre.params + self.frame.dot(place)
-        g = self.function.values(params)
-        status, statistic, multiplier, z, weights, R = _kernels.solve_dual(
-            g, self.counts, multiplier
-        )
-        if status == _kernels.INSIDE:
-            A, B, C = self.function.derivatives(params, weights, multiplier)
-            gradient, hessian, drift = _kernels.expand(g, z, weights, R, A, B, C, self.frame)
-            reduced = _kernels.eliminate(gradient, hessian)
-            if math.isfinite(reduced[2] + reduced[3]) and (
-                reduced[0] or np.isfinite(hessian).all()
-            ):
-                return Point(
-                    place, statistic, multiplier, weights, gradient, hessian, drift, *reduced
-                )
-            status = _kernels.UNDEFINED
-        explain(status)
-        self.status = status
-        return None
-
-    def move(self, point: Point, step: Array) -> Point | None:
-        """Evaluate after a step, from the multiplier that the derivatives predict."""
-        return self.evaluate(point.place + step, point.multiplier + point.drift.dot(step))
-
-    def jump(self, distance: float) -> Point | None:
-        """Evaluate where the minimum would be if the statistic were quadratic."""
-        place = np.zeros(self.frame.shape[1])
-        place[0] = distance
-        return self.evaluate(place, np.zeros(self.equations))
-
-    def settle(self, point: Point | None, max_iter: int = 100) -> Point | None:
-        """Descend to a local minimum over the nuisance parameters; None if none is reached."""
-        for _ in range(max_iter):
-            if point is None or (point.convex and point.fall < _SETTLED):
-                return point
-            point = self._descend(point)
-        return None
 
     def at(self, distance: float, origin: Point | None = None) -> Point | None:
         """Minimise at a distance, starting from a minimum nearby; None if that is infinite."""
@@ -183,21 +93,6 @@ class Ray:
             warn(f"One end of an interval is given as infinite. {error}", ConvergenceWarning)
             return math.inf
         return distance
-
-    def _descend(self, point: Point) -> Point | None:
-        """Take one step downhill in the nuisance parameters, shortened until it gains."""
-        step = point.step if point.convex else _downhill(point)
-        step = step * min(1.0, (2 + math.hypot(*point.place)) / (math.hypot(*step) + 1e-300))
-        slope = point.gradient.dot(step)
-        for _ in range(30):
-            trial = self.move(point, step)
-            if trial is not None and trial.statistic < point.statistic + 1e-4 * slope - 1e-11:
-                return trial
-            step, slope = step / 3, slope / 3
-            if -slope < _SETTLED / 10:
-                # No fall is left that rounding would not hide: a flat valley, or its end.
-                return point._replace(convex=True, fall=0.0, step=0 * step)
-        return None
 
     def _origin(self) -> Point:
         point = self.settle(self.jump(0.0))
@@ -292,7 +187,7 @@ class Ray:
         if self.local:
             return False
         frame = np.column_stack([np.zeros(len(self.frame)), self.frame])
-        free = Ray(self.function, self.counts, self.centre, frame, self.equations, 0)
+        free = Surface(self.function, self.counts, self.centre, frame, self.equations)
         bottom = free.settle(free.evaluate(np.r_[0.0, point.place], point.multiplier))
         return bottom is not None and math.hypot(*bottom.place) < 0.01
 
@@ -310,22 +205,12 @@ class Ray:
             if self.starts is None and unique and tried == _FIRST_STARTS:
                 break
             counts = self.counts * (0.02 + rng.exponential(size=len(self.counts)) ** 2 / 2)
-            shaken = Ray(self.function, counts, self.centre, self.frame, self.equations, 0)
+            shaken = Surface(self.function, counts, self.centre, self.frame, self.equations)
             point = shaken.evaluate(best.place, best.multiplier)
             for _ in range(3):
-                point = point and shaken._descend(point)
+                point = point and shaken.descend(point)
             point = point and self.settle(self.evaluate(point.place, best.multiplier), 30)
             if point is not None and abs(point.profile - best.profile) > 1e-6:
                 best, unique = point if self._improves(point, best) else best, False
         self.spent = spent + _BUDGET // 20
         return best
-
-
-def _downhill(point: Point) -> Array:
-    """Return Newton's step with the negative curvatures reversed, pushed off any saddle."""
-    curvatures, axes = np.linalg.eigh(point.hessian[1:, 1:])
-    slopes = point.gradient[1:] @ axes
-    step = -slopes / np.maximum(np.abs(curvatures), 1e-10 * np.abs(curvatures).max() + 1e-300)
-    if curvatures[0] < -1e-8:
-        step[0] = math.copysign(max(abs(step[0]), 0.3 / math.sqrt(1 - curvatures[0])), step[0])
-    return np.concatenate([[0.0], axes @ step])

@@ -28,7 +28,8 @@ class Solution:
     statistic : float
         −2 Σ log(n p_i). It is infinite if no positive weights satisfy the hypothesis.
     weights : ndarray or None
-        The p_i, which are positive and sum to one; None if the statistic is infinite.
+        The p_i, which are positive and sum to one; None if the statistic is infinite. The
+        adjusted likelihood has one more, for its extra row.
     multiplier : ndarray or None
         The λ in p_i = 1/{n(1 + λ'g_i)}; None if the statistic is infinite.
     reason : str

@@ -19,8 +19,9 @@ from countlib.core.options import (
     check_option,
 )
 from countlib.el import _calibration
-from countlib.el._estimate import estimate
-from countlib.el._ray import Point, Ray
+from countlib.el._estimate import aim, estimate, split
+from countlib.el._ray import Ray
+from countlib.el._surface import Point
 from countlib.el.dual import Solution, explain
 from countlib.el.functions import Adjusted, Differenced, EstimatingFunction
 from countlib.results.hypothesis import HypothesisTest, chi2_test
@@ -125,7 +126,7 @@ class EmpiricalLikelihood:
             raise ValueError(f"Give the hypothesis as a dict, such as {{{self.names[-1]!r}: 0.0}}.")
         positions = self._positions(null.keys())
         values = [check_number(f"The value of {name!r}", value) for name, value in null.items()]
-        frame, distance = _calibration.aim(
+        frame, distance = aim(
             self._centre, self._transform[positions], values - self.params[positions]
         )
         with np.errstate(all="ignore"):
@@ -220,7 +221,7 @@ class EmpiricalLikelihood:
     ) -> tuple[float, float]:
         """Return the values at which the statistic reaches `critical`; ±inf if it never does."""
         (j,) = self._positions([name])
-        moves, free, spread = _calibration.split(self._centre, self._transform[j : j + 1])
+        moves, free, spread = split(self._centre, self._transform[j : j + 1])
         below, above = (self._reach(sign * moves, free, critical, adjusted) for sign in (-1, 1))
         centre, error = float(self.params[j]), float(spread[0, 0])
         return centre - error * below, centre + error * above
@@ -228,7 +229,7 @@ class EmpiricalLikelihood:
     def profile(self, name: str, values: Any, *, adjusted: bool = False) -> Array:
         """Return the statistic at each value of one parameter, starting each from its neighbour."""
         (j,) = self._positions([name])
-        moves, free, spread = _calibration.split(self._centre, self._transform[j : j + 1])
+        moves, free, spread = split(self._centre, self._transform[j : j + 1])
         distances = (as_column(values, "values").values - self.params[j]) / spread[0, 0]
         statistics = np.empty(len(distances))
         for sign, side in ((-1, distances < 0), (1, distances >= 0)):
@@ -251,7 +252,7 @@ class EmpiricalLikelihood:
         positions = self._positions(names)
         if len(positions) != 2:
             raise ValueError(f"A region needs the names of two parameters, not {names!r}.")
-        moves, free, triangle = _calibration.split(self._centre, self._transform[positions])
+        moves, free, triangle = split(self._centre, self._transform[positions])
         angles = 2 * np.pi * (np.arange(check_integer("points", points, minimum=3)) + 0.25) / points
         directions = np.column_stack([np.cos(angles), np.sin(angles)])
         reach = [self._reach(moves @ d[:, None], free, critical, adjusted) for d in directions]
@@ -288,20 +289,19 @@ class EmpiricalLikelihood:
         resample that excludes the estimate, or has none of its own, gives an infinite statistic.
         """
         rows = self._transform[self._positions(names)]
-        statistics = np.empty(check_integer("replications", replications, minimum=1))
+        replications = check_integer("replications", replications, minimum=1)
         rng = np.random.default_rng(seed)
         chances = self._counts / self.nobs
         if self._equations > len(self.names):
             chances = np.asarray(
                 self.solve(dict(zip(self.names, self.params, strict=True))).weights
             )
+        resamples = (rng.multinomial(self.nobs, chances).astype(float) for _ in range(replications))
+        statistics = _calibration.resampled_statistics(
+            self._function, self._centre, rows, resamples, self._equations
+        )
         with np.errstate(all="ignore"):
-            for b in range(len(statistics)):
-                counts = rng.multinomial(self.nobs, chances).astype(float)
-                statistics[b] = _calibration.resampled_statistic(
-                    self._function, self._centre, rows, counts, self._equations
-                )
-        return statistics
+            return np.fromiter(statistics, float)
 
     def _positions(self, names: str | Iterable[str]) -> list[int]:
         chosen = [names] if isinstance(names, str) else list(names)
@@ -315,13 +315,11 @@ class EmpiricalLikelihood:
         if adjusted:
             function, counts = Adjusted(function, self.nobs), np.ones(self.nobs + 1)
             if self._equations > len(self.names):
-                centre = centre._replace(statistic=self._adjusted_minimum(function, counts))
+                lowest = estimate(function, counts, centre.params).statistic
+                centre = centre._replace(statistic=lowest)
         return Ray(
             function, counts, centre, np.ascontiguousarray(frame), self._equations, self._starts
         )
-
-    def _adjusted_minimum(self, function: EstimatingFunction, counts: Array) -> float:
-        return estimate(function, counts, self._centre.params).statistic
 
     def _reach(self, move: Array, free: Array, critical: float, adjusted: bool) -> float:
         if critical == math.inf:

@@ -41,8 +41,13 @@ class DispersionModel:
         for _ in range(1 if self.constant else 5 * max_iter):
             spread = self.factor * mean.spread(first.score, self.measure)
             weights = 1 / (2 + self._kurtosis(mean, first, phi))
-            start = None if second is None else second.params
-            second = fit_quasi(spread, basis, offset, self.family, weights, start=start)
+            if second is None:
+                start = basis.T @ spread / len(spread) if self.constant else None
+                second = fit_quasi(spread, basis, offset, self.family, weights, start=start)
+            else:  # One step is enough, as the other fit is about to move.
+                second = fit_quasi(
+                    spread, basis, offset, self.family, weights, start=second.params, max_iter=1
+                )
             change, phi = np.abs(second.score.mean.value / phi - 1).max(), second.score.mean.value
             if not (phi > 0).all():
                 raise DataError(
@@ -53,8 +58,10 @@ class DispersionModel:
                 break  # The mean fits a few rows exactly, and their dispersion is running to zero.
             if not self.constant:
                 y, X, precision = mean.y, mean.basis, mean.weights / phi
-                first = fit_quasi(y, X, mean.offset, mean.family, precision, start=first.params)
-            converged = (self.constant or change < 1e-9) and first.converged and second.converged
+                first = fit_quasi(
+                    y, X, mean.offset, mean.family, precision, start=first.params, max_iter=1
+                )
+            converged = (self.constant or change < 1e-8) and first.converged and second.converged
             if converged:
                 break
         assert second is not None

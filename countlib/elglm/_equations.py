@@ -108,6 +108,8 @@ class JointEquations(EstimatingFunction):
         a, b = self.precision, self.dispersion.weights
         total = self._blocks(weights * a * s_e, weights * a * s * p_z, weights * b * t_z)
         total[self.size :, : self.size] = (U.T * (weights * b * t_e)) @ X
+        if not multiplier.any():
+            return total, np.zeros((len(X), len(params))), np.zeros_like(total)
         a, b = a * (X @ multiplier[: self.size]), b * (U @ multiplier[self.size :])
         slopes = np.hstack([X * (a * s_e + b * t_e)[:, None], U * (a * s * p_z + b * t_z)[:, None]])
         a, b = a * weights, b * weights

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from countlib.core.design import Design, check_estimate_exists
+from countlib.core.design import Design, check_estimate_exists, check_log_offset
 from countlib.core.errors import DataError
 from countlib.core.inputs import Column
 from countlib.core.links import as_link
@@ -91,6 +91,8 @@ def checked_response(design: Design, named: NamedFamily, trials: Column | None) 
     """Return the response on the scale of its mean, if it is in range and has a finite fit."""
     response, y = design.response, design.y
     link, variance = named.family.link, named.family.variance
+    if link.name in ("log", "logit"):
+        check_log_offset(design)
     if trials is not None:
         if named.name not in ("binomial", "quasi") or isinstance(variance, PowerVariance):
             raise ValueError("trials is for proportions: use it with family='binomial'.")

@@ -231,9 +231,9 @@ class ELGLMResult(Result):
             adjusted = ", times n/(n − p)" * (model.factor != 1)
             facts["Dispersion"] = f"{form}, {model.measure.capitalize()}{adjusted}"
             notes += ["The dispersion is tested against one."] * model.constant
-        if self.converged and self.nobs < 50 * len(self._names):
+        if self.converged and self.nobs < 150 * len(self._names):
             notes.append(
-                "With under 50 rows for each parameter, these intervals tend to be too short. "
+                "With under 150 rows for each parameter, these intervals tend to be too short. "
                 "Compare conf_int(calibration='bootstrap')."
             )
         return "Generalized linear model with empirical likelihood", facts, notes

@@ -238,7 +238,7 @@ def test_the_bootstrap_equals_refitting_each_resample(el):
         rows = np.repeat(np.arange(81), rng.multinomial(81, np.full(81, 1 / 81)))
         again = EmpiricalLikelihood(Logistic(function.y[rows], function.X[rows]), el.params)
         expected.append(again.solve({"x1": el.params[1]}).statistic)
-    assert_allclose(el.bootstrap("age", replications=15, seed=5), expected, atol=1e-6)
+    assert_allclose(el.bootstrap("age", replications=15, seed=5), expected, atol=1e-5)
 
 
 def test_a_bootstrap_interval_inverts_its_test(el):

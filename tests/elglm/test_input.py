@@ -22,6 +22,7 @@ Y = np.array([0, 2, 1, 4, 2, 5, 3, 7, 4, 6.0])
         (Y, {"family": "gamma"}, "row 0.*family='quasi' with variance=2"),
         (Y, {"family": "quasi", "variance": lambda mu: mu * (5 - mu)}, "row 7"),
         (Y, {"family": "quasi", "variance": 2, "dispersion": "deviance"}, "'pearson'"),
+        (Y, {"family": "poisson", "offset": 5000}, "logarithm of the exposure"),
         (0 * Y, {"family": "poisson"}, "same in every row"),
         (1 + 2 * X.dose, {}, "exactly"),
         (Y, {"dispersion_exog": np.eye(10)[:, :8]}, "too few for 2 coefficients and 8"),
