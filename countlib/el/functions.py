@@ -98,7 +98,7 @@ class Differenced(EstimatingFunction):
         def gradient(at: Array) -> Array:
             return weights @ (multiplier @ self._jacobian(at))
 
-        curvature = np.zeros((len(params), len(params)))
+        curvature: Array = np.zeros((len(params), len(params)))
         if multiplier.any():
             curvature = self._difference(gradient, params, 1e-4)
         total = np.tensordot(weights, jacobian, 1)

@@ -239,7 +239,8 @@ class ELGLM(RegressionModel):
                 "dispersion says nothing about overdispersion.",
                 EstimationWarning,
             )
-        U, names = np.ones((nobs, 1)), ["dispersion"]
+        U: Array = np.ones((nobs, 1))
+        names = ["dispersion"]
         family = Family(as_link("identity"), PowerVariance(0))
         if exog is not None:
             U, names, index = as_matrix(exog, "dispersion_exog")

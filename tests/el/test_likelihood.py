@@ -127,14 +127,28 @@ def test_far_into_the_tail_the_profile_of_a_mean_ignores_the_variance():
     assert_allclose([solve(x - m).statistic for m in moments(x).interval("mean", 150)], 150, 1e-6)
 
 
-def test_the_lower_of_two_minima_is_found():
-    # A large variance can lean on either tail, so the mean has two local optima.
-    x = np.r_[np.linspace(-1, 1, 20), -3.0, -3.0, -3.0, 3.6]
-    el = moments(x)
-    for variance in [3.0, 5.0, 7.0, 9.0]:
-        means = np.linspace(-2.9, 3.5, 801)
-        grid = min(solve(np.c_[x - m, (x - m) ** 2 - variance]).statistic for m in means)
-        assert grid - 1e-2 < el.solve({"variance": variance}).statistic <= grid + 1e-9
+def test_the_lower_of_two_minima_is_found_by_default():
+    rng = np.random.default_rng(122)
+    X = np.c_[np.ones(15), rng.normal(size=15)]
+    y = rng.poisson(np.exp(1 + 0.5 * X[:, 1]) * rng.gamma(2, 0.5, 15))
+
+    def function(beta):
+        return X * (y - np.exp(X @ beta))[:, None]
+
+    el, hasty = (EmpiricalLikelihood(function, [1, 1], starts=starts) for starts in (None, 0))
+    upper = el.interval("x1", 6.635)[1]
+    grid = min(solve(function([b, upper])).statistic for b in np.linspace(-3, 3, 1201))
+    assert_allclose([grid, el.solve({"x1": upper}).statistic], 6.635, atol=2e-3)
+    assert hasty.interval("x1", 6.635)[1] < upper - 0.1
+
+
+def test_a_profile_that_cannot_be_followed_gives_no_finite_answer(monkeypatch):
+    monkeypatch.setattr("countlib.el._ray._BUDGET", 3)
+    el = moments(np.random.default_rng(0).normal(size=15))
+    with pytest.warns(cl.ConvergenceWarning, match="too irregular"):
+        assert el.interval("mean", 150.0) == (-np.inf, np.inf)
+    with pytest.raises(cl.DataError, match="too irregular"):
+        el.test({"variance": 50})
 
 
 def test_a_ratio_whose_denominator_may_be_zero_is_unbounded():
