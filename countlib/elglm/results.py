@@ -194,7 +194,9 @@ class ELGLMResult(Result):
     ) -> "Axes":
         """Draw a parameter's empirical and parametric profiles, and the χ² critical values."""
         ax = el.plot_profile(self.likelihood, name, _levels(alpha, 1), ax=ax)
-        values = next(x for x in ax.lines[::-1] if x.get_label() == "empirical").get_xdata()
+        ends = np.array(self._part(name).interval(name, ax.get_ylim()[1]))
+        lower, upper = np.where(np.isinf(ends), ax.get_xlim(), ends)
+        values = np.linspace(lower, upper, 81)
         ax.plot(self.profile(name, values, method="lr"), ":", label="parametric")
         ax.legend(loc="upper center")
         return ax
