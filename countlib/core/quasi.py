@@ -144,9 +144,11 @@ def fit_quasi(
                 return fit._replace(iterations=iteration)
             decrement = s @ X @ step
             # Rounding in the predictor and in the mean sets a floor under the decrement.
-            size = float(information @ (fit.eta**2 + (score.mean.value / score.mean.slope) ** 2))
+            mean = score.mean
+            level = mean.value if mean.complement is None else mean.value * mean.complement
+            size = float(information @ (fit.eta**2 + (level / mean.slope) ** 2))
             small = decrement <= 1e-12 * (w @ score.pearson) / len(y) + 1e-28 * size
-            slack = 1e-11 * abs(fit.deviance) + 1e-15 * min(size, 1e6 * abs(fit.deviance))
+            slack = 1e-11 * abs(fit.deviance) + 1e-15 * size
             for length in _LENGTHS:
                 trial = evaluate(fit.params + length * step)
                 gain = fit.deviance - trial.deviance

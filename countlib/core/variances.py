@@ -132,7 +132,9 @@ class QuadraticVariance(Variance):
     def deviance(self, y: Array, mean: Mean) -> Array:
         """Return the unit deviances."""
         mu, size = mean.value, 1 / self.kappa
-        return 2 * (special.rel_entr(y, mu) - (y + size) * np.log1p((y - mu) / (mu + size)))
+        # The usual form subtracts two terms of the size of y, which leaves nothing of huge counts.
+        first = special.xlog1py(y, size * (y - mu) / (mu * (y + size)))
+        return 2 * (first - size * np.log((y + size) / (mu + size)))
 
     def at(self, y: Array) -> Array:
         """Return V at responses."""

@@ -90,6 +90,31 @@ def test_steps_stay_in_range_in_any_units(link, scale):
     assert (np.abs(scores.sum(axis=0)) < 1e-9 * np.abs(scores).sum(axis=0)).all()
 
 
+@pytest.mark.parametrize("variance", [QuadraticVariance(0.6), *map(as_variance, (1, 1.5, 2, 3))])
+def test_huge_counts_converge(variance):
+    X = np.c_[np.ones(200), np.linspace(-1, 1, 200)]
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        noise = rng.gamma(2, 0.5, 200) if seed % 2 else 1.0
+        y = rng.poisson(np.exp(26 + X[:, 1]) * noise).astype(float)
+        fit = fit_quasi(y, X, np.zeros(200), Family(as_link("log"), variance))
+        assert fit.converged
+        assert fit.iterations < 15
+
+
+@pytest.mark.parametrize("link", PROBABILITY)
+@pytest.mark.parametrize("trials", [1, 10**10])
+def test_a_certain_outcome_and_huge_trials_do_not_blunt_the_stopping_rule(link, trials):
+    rng = np.random.default_rng(5)
+    X = np.c_[np.ones(60), np.r_[rng.normal(size=59), 300.0]]
+    y = rng.binomial(trials, link.inverse(np.minimum(X[:, 1], 30))) / trials
+    family = Family(as_link(link), as_variance("binomial"))
+    fit = fit_quasi(y, X, np.zeros(60), family, np.full(60, float(trials)))
+    scores = X * fit.score.value[:, None]
+    assert fit.converged
+    assert (np.abs(scores.sum(axis=0)) < 1e-9 * np.abs(scores).sum(axis=0)).all()
+
+
 def test_a_large_mean_beside_small_noise_converges():
     rng = np.random.default_rng(3)
     X = np.c_[np.ones(50), rng.normal(size=50)]
