@@ -1,0 +1,101 @@
+"""Solve the estimating equations, and find the coordinates in which the statistic is round."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from countlib.core.errors import DataError
+from countlib.core.options import Array
+from countlib.el._surface import Centre, Surface
+from countlib.el.functions import Differenced, EstimatingFunction
+
+_SINGULAR = 1e-11
+
+
+def estimate(function: EstimatingFunction, counts: Array, start: Array) -> Centre:
+    """Maximise the empirical likelihood of rows that are each counted `counts` times."""
+    params, values = start, function.values(start)
+    equations, size = values.shape[1], len(start)
+    for _ in range(200):
+        whiten = _inverse_factor(
+            np.sqrt(counts)[:, None] * values,
+            "The estimating functions are linearly dependent, or one is zero in every row. That "
+            "happens when a parameter fits its rows exactly, such as that of a category with one "
+            "member. Leave it out, or merge the category with another.",
+        ).T
+        slope = whiten @ function.derivatives(params, counts, np.zeros(equations))[0]
+        root = _inverse_factor(
+            slope,
+            "The estimating functions do not determine every parameter: their mean derivative is "
+            "singular. Remove a redundant parameter, or start nearer to the estimate.",
+        )
+        # In standard errors, so that neither the units of g nor those of θ matter.
+        measure = (slope @ root).T @ whiten
+        gap = measure @ (counts @ values)
+        distance = gap @ gap
+        if distance < 1e-20:
+            break
+        for length in 0.5 ** np.arange(40 if distance > 1e-12 else 1):
+            moved = params - length * (root @ gap)
+            trial = function.values(moved)
+            if np.sum((measure @ (counts @ trial)) ** 2) < (1 - length / 2) * distance:
+                params, values = moved, trial
+                break
+        else:
+            break
+    if not distance <= 1e-12:
+        raise DataError(
+            "No solution of the estimating equations was found. Start nearer to the estimate, and "
+            "check that a finite one exists."
+        )
+    if isinstance(function, Differenced):
+        function.axes = root * np.sqrt(counts.sum())
+    if equations == size:
+        return Centre(params, root, 0.0)
+    frame = np.column_stack([np.zeros(size), root])
+    surface = Surface(function, counts, Centre(params, root, 0.0), frame, equations)
+    point = surface.settle(surface.evaluate(np.zeros(size + 1), np.zeros(equations)))
+    if point is None:
+        raise DataError(
+            f"No weights on the observations were found that satisfy all {equations} equations at "
+            "once. The data contradict them: leave some out, or use more rows."
+        )
+    return Centre(params + frame @ (point.place + point.step), root, point.profile)
+
+
+def split(centre: Centre, rows: Array) -> tuple[Array, Array, Array]:
+    """Divide the parameter space between the combinations ``rows @ θ`` and the rest.
+
+    Return moves of one standard error that change the combinations, moves that keep them, and the
+    triangle T by which ``first @ a`` changes them by ``T @ a``.
+    """
+    size = len(rows)
+    loadings = rows @ centre.root
+    if size == 1:  # One reflection, since a call to QR costs as much as an interval's end.
+        normal = loadings[0].copy()
+        length = math.copysign(math.hypot(*normal), normal[0])
+        normal[0] += length
+        axes = centre.root - np.outer(centre.root @ normal, normal / (length * normal[0]))
+        sign = -math.copysign(1.0, length)
+        return sign * axes[:, :1], axes[:, 1:], np.array([[abs(length)]])
+    rotation, triangle = np.linalg.qr(loadings.T, mode="complete")
+    axes = centre.root @ rotation
+    return axes[:, :size], axes[:, size:], triangle[:size].T
+
+
+def aim(centre: Centre, rows: Array, change: Array) -> tuple[Array, float]:
+    """Return the frame of the ray that changes ``rows @ θ`` by `change`, and the distance."""
+    moves, free, triangle = split(centre, rows)
+    goal = change / triangle[0] if len(rows) == 1 else np.linalg.solve(triangle, change)
+    distance = math.hypot(*goal)
+    direction = moves @ (goal / distance) if distance else moves[:, 0]
+    return np.concatenate([direction[:, None], free], axis=1), distance
+
+
+def _inverse_factor(matrix: Array, complaint: str) -> Array:
+    """Return the triangle T that makes ``matrix @ T`` orthonormal."""
+    factor = np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
+    if not (np.abs(factor.diagonal()) > _SINGULAR * np.abs(factor).max(axis=0)).all():
+        raise DataError(complaint)
+    return np.ascontiguousarray(lapack.dtrtri(factor)[0])

@@ -1,0 +1,216 @@
+"""The profile statistic along a straight line from the estimate.
+
+Tests, intervals, curves and regions are all walks along such a ray.
+
+Each question is first put to Newton's method with the exact Hessian, which needs about three
+evaluations. If that leaves the hull, or meets a Hessian that is not positive definite, we follow
+the minimum outwards in steps that shrink as far as they must.
+"""
+
+import math
+
+import numpy as np
+
+from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
+from countlib.core.options import Array
+from countlib.el import _kernels
+from countlib.el._surface import Centre, Point, Surface
+from countlib.el.functions import Adjusted, EstimatingFunction
+
+# A profile that is still below the critical value this many standard errors away is unbounded.
+_HORIZON = 1e8
+# Further starts: a few, and more if they show that the minimum is not the only one.
+_FIRST_STARTS, _STARTS = 8, 24
+# Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
+_DECISIVE = 200
+# Evaluations after which we stop following a profile.
+_BUDGET = 3000
+
+
+class LostError(DataError):
+    """A profile could not be followed."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "The profile of the empirical likelihood is too irregular to follow that far, as when "
+            "a few rows decide a parameter. Use more rows, or fewer parameters."
+        )
+
+
+class Ray(Surface):
+    """The profile along a surface's first coordinate, with `starts` as in `EmpiricalLikelihood`."""
+
+    def __init__(
+        self,
+        function: EstimatingFunction,
+        counts: Array,
+        centre: Centre,
+        frame: Array,
+        equations: int,
+        starts: int | None,
+    ) -> None:
+        super().__init__(function, counts, centre, frame, equations)
+        self.starts = starts
+        # The adjusted statistic is bounded, and sinks again far away, where one row outweighs the
+        # rest. Those minima say nothing of the data, so we keep to the estimate's own.
+        self.local = isinstance(function, Adjusted) and starts is None
+
+    def at(self, distance: float, origin: Point | None = None) -> Point | None:
+        """Minimise at a distance, starting from a minimum nearby; None if that is infinite."""
+        self.spent = 0
+        if self.frame.shape[1] == 1:
+            return self.jump(distance)
+        point = self.jump(distance) if origin is None else self._advance(origin, distance)
+        found = self.settle(point, 12)
+        if found is not None and not self._is_rough(found):
+            return found
+        found = found or self.settle(point)
+        try:
+            walked = self._walk(origin or self._origin(), distance)
+        except LostError:
+            if found is None:
+                raise
+        else:
+            if walked.distance == distance and not self._improves(found, walked):
+                found = walked
+        return found and self._search(found)
+
+    def crossing(self, critical: float) -> float:
+        """Return the distance at which the profile reaches a critical value, or infinity."""
+        level = critical + self.centre.statistic
+        point, distance = self._shoot(self.jump(math.sqrt(critical)), level)
+        if point is not None and not self._is_rough(point):
+            return distance
+        try:
+            if point is None or not self._is_ours(point):
+                point, distance = self._bracket(self._origin(), level)
+            while point is not None:
+                lower = self._search(point)
+                if lower is point or lower.profile >= level:
+                    break
+                point, distance = self._bracket(lower, level)
+        except LostError as error:
+            warn(f"One end of an interval is given as infinite. {error}", ConvergenceWarning)
+            return math.inf
+        return distance
+
+    def _origin(self) -> Point:
+        point = self.settle(self.jump(0.0))
+        if point is None:
+            raise LostError
+        return point
+
+    def _advance(self, point: Point, distance: float) -> Point | None:
+        step = point.step + (distance - point.distance) * point.tangent
+        place = point.place + step
+        place[0] = distance
+        return self.evaluate(place, point.multiplier + point.drift.dot(step))
+
+    def _shoot(self, point: Point | None, level: float) -> tuple[Point | None, float]:
+        """Solve for the distance and the nuisance parameters together, by Newton's method."""
+        for _ in range(10):
+            if point is None or not abs(change := point.reach(level)) < 0.75 * point.distance:
+                break
+            near = abs(level - point.profile) < 1e-4 * level and abs(change) < 1e-3
+            if near and point.fall < 1e-7:
+                return point, point.distance + change
+            point = self.move(point, point.step + change * point.tangent)
+        return None, math.nan
+
+    def _walk(self, point: Point, distance: float, level: float = math.inf) -> Point:
+        """Follow the minimum until it reaches a distance, passes a level, or can go no further."""
+        stride = max(0.5, point.distance / 2)
+        while self.spent < _BUDGET:
+            left = distance - point.distance
+            if not left or point.profile >= level or stride < 1e-9 * (1 + point.distance):
+                return point
+            goal = distance if left <= stride else point.distance + stride
+            trial = self.settle(self._advance(point, goal))
+            if trial is None:
+                stride = min(stride, left) / 4
+            else:
+                point, stride = trial, min(2 * stride, max(0.5, goal / 2))
+        raise LostError
+
+    def _bracket(self, inner: Point, level: float) -> tuple[Point | None, float]:
+        """Walk out from a minimum below the level until the profile passes it, then close in."""
+        stride = max(0.5, inner.distance / 2)
+        while stride > 1e-10 * inner.distance:
+            goal = inner.distance + min(stride, inner.reach(level))
+            point = self._walk(inner, goal, level)
+            if abs(point.profile - level) < 0.05 * level:
+                end, distance = self._shoot(point, level)
+                if end is not None and inner.distance <= distance <= goal + stride:
+                    return end, distance
+            if point.profile >= level:
+                stride = (point.distance - inner.distance) / 3
+            elif level - point.profile < 1e-9 * level:
+                return point, point.distance
+            elif point.distance > _HORIZON:
+                return None, math.inf
+            elif point.distance < goal:
+                return None, self._dead_end(point, level)
+            else:
+                inner, stride = point, min(1.5 * stride, max(0.5, goal / 2))
+        return inner, inner.distance  # The profile leaps over the level here.
+
+    def _dead_end(self, last: Point, level: float) -> float:
+        """Judge a profile that stays below the level until it can no longer be computed."""
+        if last.distance > 2 and last.slope * last.distance < 0.05 * (level - last.profile):
+            return math.inf  # It had levelled off, and only overflow stopped us.
+        warn(
+            "An empirical-likelihood interval ends where the estimating functions can no longer "
+            "be computed, before the statistic reaches its critical value.",
+            EstimationWarning,
+        )
+        return last.distance
+
+    def _is_rough(self, point: Point) -> bool:
+        """Say whether to look for other minima: by default, if the statistic is far from round."""
+        if len(point.place) == 1 or self.starts is not None:
+            return len(point.place) > 1 and bool(self.starts)
+        rise = point.profile - self.centre.statistic
+        if not 1e-3 < rise < _DECISIVE:
+            return False
+        if not rise / 2 < point.distance**2 < 2 * rise or rise > len(self.counts) / 5:
+            return True
+        # At the estimate every curvature is 2. Is one now below 1, or above 8?
+        unit = np.eye(len(point.place))
+        margins = point.hessian - unit, 8 * unit - point.hessian
+        return not all(_kernels.eliminate(point.gradient, margin)[0] for margin in margins)
+
+    def _improves(self, point: Point | None, other: Point) -> bool:
+        return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)
+
+    def _is_ours(self, point: Point) -> bool:
+        """Say whether a minimum leads down to the estimate, and not to some other root."""
+        if self.local:
+            return False
+        frame = np.column_stack([np.zeros(len(self.frame)), self.frame])
+        free = Surface(self.function, self.counts, self.centre, frame, self.equations)
+        bottom = free.settle(free.evaluate(np.r_[0.0, point.place], point.multiplier))
+        return bottom is not None and math.hypot(*bottom.place) < 0.01
+
+    def _search(self, best: Point) -> Point:
+        """Look for a lower minimum at the same distance.
+
+        A few steps downhill with random counts on the rows move the nuisance parameters without
+        leaving the hull, whatever their units. From there we descend with the true counts.
+        """
+        decided = self.starts is None and best.profile >= _DECISIVE
+        if len(best.place) == 1 or self.local or decided:
+            return best
+        rng, spent, unique = np.random.default_rng(0), self.spent, True
+        for tried in range(_STARTS if self.starts is None else self.starts):
+            if self.starts is None and unique and tried == _FIRST_STARTS:
+                break
+            counts = self.counts * (0.02 + rng.exponential(size=len(self.counts)) ** 2 / 2)
+            shaken = Surface(self.function, counts, self.centre, self.frame, self.equations)
+            point = shaken.evaluate(best.place, best.multiplier)
+            for _ in range(3):
+                point = point and shaken.descend(point)
+            point = point and self.settle(self.evaluate(point.place, best.multiplier), 30)
+            if point is not None and abs(point.profile - best.profile) > 1e-6:
+                best, unique = point if self._improves(point, best) else best, False
+        self.spent = spent + _BUDGET // 20
+        return best
