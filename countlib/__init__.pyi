@@ -1,12 +1,14 @@
 from . import datasets as datasets
 from . import el as el
+from . import latent as latent
 from . import montecarlo as montecarlo
+from .blockel import BlockEL as BlockEL
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import CountlibWarning as CountlibWarning
 from .core.errors import DataError as DataError
 from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
-from .elglm import ELGLM as ELGLM
+from .latent import LatentPoisson as LatentPoisson
 
 __version__: str
