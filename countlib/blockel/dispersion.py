@@ -1,0 +1,56 @@
+"""Remark 2: an estimate of φ from an estimating equation of its own, with an interval."""
+
+import numpy as np
+import pandas as pd
+
+from countlib.blockel.blocks import Blocks
+from countlib.blockel.calibration import Satterthwaite, reference
+from countlib.blockel.scores import BlockScores
+from countlib.core.design import Design
+from countlib.core.options import Array
+from countlib.el import EmpiricalLikelihood, EstimatingFunction
+
+
+class DispersionScores(EstimatingFunction):
+    """The block scores with Remark 2's equation, (y − μ)²/μ − φ, for a last parameter φ."""
+
+    def __init__(self, design: Design, blocks: Blocks) -> None:
+        self.scores = BlockScores(design, blocks, 0.0)
+        self.design, self.blocks = design, blocks
+
+    def values(self, params: Array) -> Array:
+        """Return the T_i(θ), and the block means of the new equation beside them."""
+        scores, mean = self.scores.values(params[:-1]), self.scores.mean
+        excess = (self.design.y - mean) ** 2 / mean - params[-1]
+        return np.hstack([scores, self.blocks.means(np.ones((len(mean), 1)), excess)])
+
+    def derivatives(
+        self, params: Array, weights: Array, multiplier: Array
+    ) -> tuple[Array, Array, Array]:
+        """Border the scores' derivatives with those of the new equation."""
+        X, mean, last = self.design.basis, self.scores.mean, multiplier[-1]
+        total, slopes, curvature = self.scores.derivatives(params[:-1], weights, multiplier[:-1])
+        ratio, shares = self.design.y**2 / mean, self.blocks.spread(weights)
+        total = np.pad(total, (0, 1))
+        total[-1] = np.r_[(shares * (mean - ratio)) @ X, -weights.sum()]
+        slopes = slopes + last * self.blocks.means(X, mean - ratio)
+        curvature = curvature + last * (X.T * (shares * (mean + ratio))) @ X
+        slopes = np.hstack([slopes, np.full((len(slopes), 1), -last)])
+        return total, slopes, np.pad(curvature, (0, 1))
+
+
+def estimate_dispersion(
+    scores: BlockScores, params: Array, alpha: float, calibration: str
+) -> pd.Series:
+    """Solve for φ, and profile the coefficients out of its empirical likelihood."""
+    blocks, size = scores.blocks, len(params)
+    function = DispersionScores(scores.design, blocks)
+    root = function.values(np.r_[params, 0.0])[:, -1].mean()
+    likelihood = EmpiricalLikelihood(function, np.r_[params, root])
+    # To the calibration, φ is the mean of a series of squared residuals.
+    ones = np.ones((blocks.nobs, 1))
+    law = reference(
+        calibration, blocks, ones[:1], lambda: Satterthwaite(blocks, ones, ones, ones[0])
+    )
+    lower, upper = likelihood.interval(likelihood.names[size], law.critical(alpha))
+    return pd.Series({"estimate": root, "lower": lower, "upper": upper}, name="dispersion")

@@ -1,0 +1,195 @@
+"""The regression by blockwise empirical likelihood: check the data, choose the blocks, and fit."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from countlib.blockel.blocks import Blocks, check_blocks, longest_trusted
+from countlib.blockel.results import BlockELResult
+from countlib.blockel.scores import BlockScores
+from countlib.blockel.working import Working, choose_length, fit_working, wanted_length
+from countlib.core.design import check_estimate_exists, listed, make_design, orthonormaliser
+from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
+from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
+from countlib.core.inputs import Column, check_time_order
+from countlib.core.latent_process import moment_autocovariances
+from countlib.core.model import RegressionModel
+from countlib.core.options import Array, check_integer, check_number, check_option
+
+_EXTREME = (
+    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
+    "is on the log scale, and look for extreme regressor values."
+)
+
+
+class BlockEL(RegressionModel):
+    """Log-linear regression for a series of counts, with no model for their dependence.
+
+    This is the method of Wu and Cao (2011). The quasi-scores of model (1) are averaged over blocks
+    of neighbouring times, and the block means go into an empirical likelihood.
+
+    Parameters
+    ----------
+    y : array_like
+        The counts, in time order and evenly spaced, with none missing.
+    X : array_like
+        The regressors, one row for each count. No intercept is added.
+    block_length : int or "auto"
+        The number of times in a block, *m*. ``"auto"`` balances the correlation that short blocks
+        cut off against the noise of having few blocks. It gives a multiple of the step, of about
+        n^(1/3) or more, that fits into the series at least 10 times and twice per coefficient.
+    block_step : int
+        The distance between the starts of blocks, *d*, from 1 to `block_length`.
+    variance : {"linear", "quadratic"}
+        The variance of a count: φμ, or μ + σ²μ². It sets the weights of the counts. Tests and
+        intervals stay valid if it is wrong, but are less precise.
+    overdispersion : float, optional
+        σ², for the quadratic variance. By default it is Σ{(y − μ̂)² − μ̂}/Σμ̂² at the ordinary
+        Poisson fit. Either way it is held fixed.
+    offset : array_like, optional
+        A known term of the linear predictor, such as the logarithm of the population.
+
+    Raises
+    ------
+    DataError
+        If `y` does not hold counts, a value is missing, the regressors are collinear, no finite
+        estimate exists, or the block length or the step is out of range.
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> polio = cl.datasets.load_polio()
+    >>> formula = "cases ~ trend(origin=73, scale=1000) + harmonics(12, 2, origin=73)"
+    >>> fit = cl.BlockEL.from_formula(formula, polio, block_length=12).fit()
+    >>> print(f"{fit.params['trend']:.2f}")
+    -5.79
+    >>> fit.el_test({"trend": 0.0}).pvalue > 0.05
+    True
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        X: Any,
+        block_length: int | Literal["auto"] = "auto",
+        block_step: int = 1,
+        *,
+        variance: str = "linear",
+        overdispersion: float | None = None,
+        offset: Any = None,
+    ) -> None:
+        self._variance = check_option("variance", variance, ("linear", "quadratic"))
+        if overdispersion is not None:
+            if variance == "linear":
+                raise ValueError("overdispersion is the σ² of variance='quadratic'. Choose that.")
+            overdispersion = check_number("overdispersion", overdispersion, minimum=0)
+        self._overdispersion = overdispersion
+        design = make_design(y, X, offset)
+        design.response.check_counts()
+        check_time_order(design.response.index)
+        check_estimate_exists(design, design.y == 0)
+        self._design = design
+        self._length, self._step = check_blocks(block_length, block_step, *design.X.shape)
+
+    def fit(self, *, max_iter: int = MAX_ITER) -> BlockELResult:
+        """Find the maximum blockwise empirical likelihood estimate of §2.
+
+        It is the quasi-likelihood fit in which each count is weighted by the number of blocks
+        that hold it.
+
+        Raises
+        ------
+        DataError
+            If the blocks say nothing about some coefficient, or about its variance.
+
+        Warns
+        -----
+        EstimationWarning
+            If the blocks are too few to trust: their length fits into the series fewer than 10
+            times, or fewer than twice per coefficient. Also if the estimate of σ² is negative,
+            and zero is used. The summary repeats both.
+        """
+        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        nobs, size = self._design.X.shape
+        cautions, notes = [], []
+        if self._variance == "quadratic" and self._sigma2(clipped=False) < 0:
+            cautions.append(
+                f"The estimate of σ² is negative ({self._sigma2(clipped=False):.3g}): the counts "
+                "vary less than Poisson counts do. Zero is used, which is the linear variance."
+            )
+        length, longest = self._length, longest_trusted(nobs, size)
+        if length is None:
+            wanted = wanted_length(self._working_scores(), self._working.acf)
+            length = choose_length(wanted, self._step, nobs, size)
+            if wanted > longest >= length:
+                notes.append(
+                    f"Blocks of {wanted} would suit the dependence, but would be too few. The "
+                    "default calibration allows for what shorter ones miss, by a working model."
+                )
+        if length > longest:
+            remedy = f"a block_length of at most {longest}" if longest else "a longer series"
+            cautions.append(
+                f"There are too few blocks to trust the tests and intervals: {nobs} observations "
+                f"hold only {nobs // length} separate blocks of {length}, and at least "
+                f"{max(10, 2 * size)} are needed. Use {remedy}."
+            )
+        result = self._fit_blocks(Blocks(nobs, length, self._step), max_iter, cautions + notes)
+        for caution in cautions:
+            warn(caution, EstimationWarning)
+        return result
+
+    def _fit_blocks(self, blocks: Blocks, max_iter: int, notes: list[str]) -> BlockELResult:
+        if blocks.left_over:
+            self._check_covered(blocks)
+        scores = BlockScores(self._design, blocks, self._sigma2())
+        estimate = scores.solve(self._design.y, max_iter)
+        if not estimate.converged:
+            if estimate.iterations < max_iter:
+                raise DataError(_EXTREME)
+            message = f"The estimate did not converge in {max_iter} steps. Raise max_iter."
+            warn(message, ConvergenceWarning)
+        return BlockELResult(self, scores, estimate, notes)
+
+    def _check_covered(self, blocks: Blocks) -> None:
+        """Repeat the checks of the design on the rows that lie in some block."""
+        design, end = self._design, blocks.nobs - blocks.left_over
+        remedy = (
+            f"The last {blocks.left_over} of the rows lie in no block; block_step=1 includes them."
+        )
+        zero = [design.names[j] for j in np.flatnonzero(~design.X[:end].any(axis=0))]
+        if zero:
+            raise DataError(f"Every value of {listed(zero)} is zero in every block. {remedy}")
+        response = Column(design.y[:end], design.response.name)
+        try:
+            response.check_counts()
+            to_user = orthonormaliser(design.X[:end], design.names)
+            X = design.X[:end]
+            covered = replace(design, response=response, X=X, basis=X @ to_user, to_user=to_user)
+            check_estimate_exists(covered, response.values == 0)
+        except DataError as error:
+            raise DataError(f"Within the blocks: {error} {remedy}") from None
+
+    @cached_property
+    def _glm(self) -> PoissonFit:
+        """The ordinary fit. Whatever is tuned at it is the same for all block lengths."""
+        glm = fit_poisson(self._design.y, self._design.basis, self._design.offset)
+        if not glm.converged:
+            raise DataError(_EXTREME)
+        return glm
+
+    @cached_property
+    def _working(self) -> Working:
+        return fit_working(self._design, self._glm.mean)
+
+    def _working_scores(self) -> Array:
+        """Return the rows that multiply the standardised errors in the quasi-score."""
+        factors = self._working.sd / (1 + self._sigma2() * self._glm.mean)
+        return self._design.basis * factors[:, None]
+
+    def _sigma2(self, *, clipped: bool = True) -> float:
+        if self._variance == "linear" or self._overdispersion is not None:
+            return self._overdispersion or 0.0
+        estimate = float(moment_autocovariances(self._design.y, self._glm.mean, 0)[0])
+        return max(estimate, 0.0) if clipped else estimate

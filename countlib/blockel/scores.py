@@ -1,0 +1,86 @@
+"""The block means T_i(θ) of the quasi-scores, for the empirical-likelihood engine."""
+
+import numpy as np
+
+from countlib.blockel import _kernels
+from countlib.blockel.blocks import Blocks
+from countlib.core.design import Design, listed
+from countlib.core.errors import DataError
+from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
+from countlib.core.links import as_link
+from countlib.core.options import Array
+from countlib.core.quasi import Family, fit_quasi
+from countlib.core.sandwich import lagged_crossproduct, sandwich
+from countlib.core.variances import QuadraticVariance
+from countlib.el import EstimatingFunction
+
+
+class BlockScores(EstimatingFunction):
+    """Block means of x (y − μ)/(1 + σ²μ), on the design's basis (§3).
+
+    With σ² = 0 these belong to the variance φμ, whose φ cancels from every result.
+    """
+
+    def __init__(self, design: Design, blocks: Blocks, overdispersion: float) -> None:
+        self.design, self.blocks, self.overdispersion = design, blocks, overdispersion
+        self.mean = np.empty(0)
+
+    def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
+        """Find the θ at which the block means of the counts `y` average to zero."""
+        X, offset = self.design.basis, self.design.offset
+        weights = self.blocks.cover / self.blocks.length
+        if not self.overdispersion:
+            return fit_poisson(y, X, offset, weights, max_iter)
+        family = Family(as_link("log"), QuadraticVariance(self.overdispersion))
+        start = fit_poisson(y, X, offset, weights).params
+        fit = fit_quasi(y, X, offset, family, weights, start=start, max_iter=max_iter)
+        return PoissonFit(fit.params, np.exp(fit.eta), fit.iterations, fit.converged)
+
+    def covariance(self, params: Array) -> Array:
+        """Return the blocks' sandwich covariance, corrected for their overlap."""
+        design, T = self.design, self.values(params)
+        slope = -self.derivatives(params, np.ones(len(T)), np.zeros(len(params)))[0]
+        # With root'·slope·root = I, the meat's eigenvalues are dispersions, divided by m.
+        root = np.linalg.inv(np.linalg.cholesky(slope)).T
+        _, lengths, directions = np.linalg.svd(np.linalg.qr(T @ root, mode="r"))
+        exact = lengths < max(1e-9 * lengths[0], 1e-12 * np.sqrt(self.mean.max()))
+        if exact.any():
+            effects = np.abs(design.to_user @ root @ directions[exact].T).max(axis=1)
+            effects *= np.abs(design.X).max(axis=0)
+            names = [design.names[j] for j in np.flatnonzero(effects > 1e-6 * effects.max())]
+            raise DataError(
+                f"The scores of {listed(names)} are zero in every block, so the blocks cannot "
+                "measure an error. That happens when a regressor is fitted exactly, as one that "
+                "marks a single time is, or is zero outside one block. Leave it out, with its rows."
+            )
+        half = root @ directions.T * lengths
+        return self.blocks.inflation * half @ half.T
+
+    def asymptotic_covariance(self, mean: Array, acovf: Array) -> Array:
+        """Return Λ⁻¹ΩΛ⁻¹/n of Theorems 1 and 2, for counts with this latent autocovariance."""
+        weighted = self.design.basis / (1 + self.overdispersion * mean)[:, None]
+        rows = weighted * mean[:, None]
+        meat = rows.T @ weighted + lagged_crossproduct(rows, acovf)
+        if acovf[0] < 0 or np.linalg.eigvalsh(meat)[0] <= 0:
+            raise DataError(
+                "acovf is not the autocovariance of any process: it gives a negative variance. "
+                "Start it at lag 0, and do not cut it off while it is still large."
+            )
+        return sandwich(np.linalg.inv(rows.T @ self.design.basis), meat)
+
+    def values(self, params: Array) -> Array:
+        """Return the T_i(θ)."""
+        self.mean = np.exp(self.design.basis.dot(params) + self.design.offset)
+        residuals = self.design.y - self.mean
+        if self.overdispersion:
+            residuals /= 1 + self.overdispersion * self.mean
+        return self.blocks.means(self.design.basis, residuals)
+
+    def derivatives(
+        self, params: Array, weights: Array, multiplier: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return the three summaries of the derivatives, in time proportional to n."""
+        y, X, m, d = self.design.y, self.design.basis, self.blocks.length, self.blocks.step
+        return _kernels.score_derivatives(
+            y, X, self.mean, self.overdispersion, m, d, weights, multiplier
+        )

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+import countlib as cl
+from countlib.blockel.blocks import Blocks
+from countlib.blockel.calibration import Reference, Satterthwaite
+from countlib.blockel.working import fit_working, wanted_length
+from countlib.core.design import make_design
+
+
+@pytest.mark.parametrize(("m", "d"), [(1, 1), (6, 1), (5, 2), (7, 7)])
+@pytest.mark.parametrize("tested", [[1], [0, 2]])
+def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested):
+    X, acf = series(80)[1], np.r_[1, 0.5 * 0.8 ** np.arange(1, 80)]
+    scores, slopes = X * np.linspace(1, 2, 80)[:, None], X * np.linspace(3, 1, 80)[:, None]
+    blocks, L, R, r = Blocks(80, m, d), membership(80, m, d), linalg.toeplitz(acf), len(tested)
+    loadings = scores @ np.linalg.inv(slopes.T * L.sum(axis=0) @ scores)
+    influence = L.sum(axis=0)[:, None] * loadings
+    M = np.eye(80) - slopes @ influence.T
+    rows = L[:, :, None] * loadings[:, tested]
+    each = rows.transpose(0, 2, 1) @ M @ R @ M.T @ rows
+    relative = np.linalg.solve(each.sum(axis=0), each)
+    squares = np.einsum("ijk,ikj", relative, relative) + (np.einsum("ijj->i", relative) ** 2).sum()
+    wishart = r * (r + 1) / (squares * ((L @ L[len(L) // 2] / m) ** 2).sum())
+    true = influence[:, tested].T @ R @ influence[:, tested]
+    scale = np.trace(np.linalg.solve(each.sum(axis=0), true)) / r * wishart / (wishart - r + 1)
+    law = Satterthwaite(blocks, scores, slopes, acf).reference(np.eye(3)[tested])
+    np.testing.assert_allclose(law, (scale, r, wishart - r + 1), rtol=1e-9)
+
+
+def test_separate_blocks_of_a_mean_give_students_correction():
+    ones = np.ones((100, 1))
+    law = Satterthwaite(Blocks(100, 5, 5), ones, ones, np.ones(1)).reference(np.eye(1))
+    np.testing.assert_allclose(law, (20 / 19, 1, 20))
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-20])
+def test_critical_values_invert_the_p_values(alpha):
+    f, chi2 = Reference(3.0, 2, 11.5), Reference(3.0, 2)
+    assert stats.f.sf(f.critical(alpha) / 6, 2, 11.5) == pytest.approx(alpha, rel=1e-6, abs=0)
+    for law in (f, chi2):
+        assert law.pvalue(law.critical(alpha)) == pytest.approx(alpha, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("rho", [-0.6, 0.0, 0.85])
+def test_the_working_model_recovers_the_autocorrelations(rho):
+    mean = np.full(30_000, 10.0)
+    y = cl.latent.simulate(mean, log_variance=0.1, ar=[rho], seed=1)
+    gamma = np.expm1(0.1 * rho ** np.arange(6))
+    acf = fit_working(make_design(y, np.ones(len(y))), mean).acf
+    np.testing.assert_allclose(acf[1:6], 10 * gamma[1:] / (1 + 10 * gamma[0]), atol=0.06)
+
+
+@pytest.mark.parametrize(("family", "power"), [("poisson", 1), ("geometric", 2)])
+def test_the_working_model_recovers_the_variance(family, power):
+    mean = np.geomspace(20, 2000, 5000)
+    y = cl.latent.simulate(mean, log_variance=0, family=family, seed=1)
+    sd = fit_working(make_design(y, np.ones(len(y))), mean).sd
+    assert (sd[-1] / sd[0]) ** 2 == pytest.approx(100**power)
+
+
+def test_the_wanted_length_is_the_known_optimum_for_a_mean():
+    n, rho = 20_000, 0.8
+    optimum = (1.5 * n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
+    assert wanted_length(np.ones((n, 1)), rho ** np.arange(300)) == pytest.approx(optimum, abs=1)
+    assert wanted_length(np.ones((1000, 1)), np.ones(1)) == 10
+
+
+def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
+    lengths = [cl.BlockEL(*series(2000, rho=rho)).fit().block_length for rho in (0, 0.7, 0.95)]
+    assert 13 == lengths[0] < lengths[1] < lengths[2] <= 200
+    assert cl.BlockEL(*series(2000, rho=0.7), block_step=7).fit().block_length % 7 == 0
+    capped = cl.BlockEL(*series(100, rho=0.97, log_variance=1)).fit()
+    assert capped.block_length == 10
+    assert "would be too few" in capped.summary().notes[0]
+
+
+def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
+    rejected = []
+    for seed in range(400):
+        fit = cl.BlockEL(*series(300, seed, rho=0.7, log_variance=0.03), 5, 2).fit()
+        tests = (
+            fit.el_test({"x1": 1}, calibration=c) for c in ("satterthwaite", "chi2", "unscaled")
+        )
+        rejected.append([test.pvalue < 0.05 for test in tests])
+    default, scaled, printed = np.mean(rejected, axis=0)
+    assert 0.02 < default < 0.085 < scaled < 0.25 < printed

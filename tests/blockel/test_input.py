@@ -1,0 +1,132 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import countlib as cl
+
+
+@pytest.mark.parametrize(
+    ("m", "d", "message"),
+    [
+        (0, 1, "not a positive integer.*from 1 to 97"),
+        (2.5, 1, "not a positive integer.*from 1 to 97"),
+        (True, 1, "not a positive integer"),
+        ("best", 1, "Choose 'auto', or"),
+        (5, 0, "from 1 to the block length"),
+        ("auto", -1, "from 1 to the block length"),
+        (5, 6, "step from 1 to 5"),
+        (100, 1, "not below the 100 observations.*from 1 to 97"),
+        (98, 1, "give 3 blocks, but 3 coefficients need at least 4.*from 1 to 97"),
+        (50, 20, "give 3 blocks.*from 20 to 40"),
+        (26, 26, "too few blocks.*step from 1 to 25"),
+        ("auto", 26, "too few blocks.*step from 1 to 25"),
+    ],
+)
+def test_blocks_out_of_range_give_the_valid_range(series, m, d, message):
+    with pytest.raises(cl.DataError, match=message):
+        cl.BlockEL(*series(100), m, d)
+
+
+@pytest.mark.parametrize(("m", "d"), [(11, 1), (97, 1), (40, 20), (25, 25), ("auto", 25)])
+def test_few_blocks_give_a_warning_that_the_summary_repeats(series, m, d):
+    with pytest.warns(cl.EstimationWarning, match="too few blocks.*at most 10"):
+        fit = cl.BlockEL(*series(100), m, d).fit()
+    assert "too few blocks" in fit._describe()[2][0]
+
+
+def test_a_coefficient_that_few_blocks_bear_on_gives_a_warning(series):
+    y, X = series(200)
+    fit = cl.BlockEL(y, np.c_[X, np.arange(200) // 6 == 20], 15).fit()
+    with pytest.warns(cl.EstimationWarning, match="Too few blocks bear on 'x3'"):
+        fit.critical_value("x3")
+    fit.critical_value("x1")
+
+
+@pytest.mark.parametrize(
+    ("rows", "m", "d", "message"),
+    [
+        ([], 5, 1, "Every value of 'event' is zero"),
+        ([101, 102], 10, 10, "'event' is zero in every block. The last 3 of the rows"),
+        (range(100), 10, 10, "Within the blocks: .*collinear: 'event'"),
+        ([40], 5, 1, "scores of 'event' are zero in every block"),
+        ([41, 42, 43], 10, 10, "scores of 'event' are zero in every block"),
+    ],
+)
+def test_a_regressor_that_the_blocks_cannot_see_is_named(series, rows, m, d, message):
+    y, X = series(103)
+    frame = pd.DataFrame(X).assign(event=np.isin(np.arange(103), rows))
+    with pytest.raises(cl.DataError, match=message):
+        cl.BlockEL(y + 1, frame, m, d).fit()
+
+
+def test_counts_that_only_the_left_over_rows_hold_are_refused():
+    with pytest.raises(cl.DataError, match=r"Within the blocks: .*no count above zero"):
+        cl.BlockEL(np.r_[np.zeros(100), 3], np.ones(101), 5, 5).fit()
+
+
+@pytest.mark.parametrize("level", [1, 7, 10**9])
+@pytest.mark.parametrize("m", ["auto", 4])
+def test_an_exact_fit_is_refused(level, m):
+    with pytest.raises(cl.DataError, match="zero in every block"):
+        cl.BlockEL(np.full(60, level), np.c_[np.ones(60), np.arange(60)], m).fit()
+
+
+@pytest.mark.parametrize("column", ["deaths", "ozone"])
+def test_a_missing_value_is_named(column):
+    data = cl.datasets.load_chicago().astype(float)
+    data.loc["1987-01-05", column] = np.nan
+    with pytest.raises(cl.DataError, match=f"'{column}' has a missing value at row 4 .1987-01-05"):
+        cl.BlockEL.from_formula("deaths ~ ozone", data)
+
+
+def test_unknown_options_list_the_known_ones(series):
+    y, X = series()
+    with pytest.raises(ValueError, match="'linear', 'quadratic'"):
+        cl.BlockEL(y, X, variance="cubic")
+    with pytest.raises(ValueError, match="variance='quadratic'"):
+        cl.BlockEL(y, X, overdispersion=0.5)
+    with pytest.raises(ValueError, match="at least 0"):
+        cl.BlockEL(y, X, variance="quadratic", overdispersion=-1)
+    fit = cl.BlockEL(y, X).fit()
+    with pytest.raises(ValueError, match="'satterthwaite', 'chi2', 'unscaled'"):
+        fit.conf_int(calibration="exact")
+    with pytest.raises(ValueError, match="'x0', 'x1', 'x2'"):
+        fit.conf_int(names=["slope"])
+    with pytest.raises(ValueError, match="none twice"):
+        fit.critical_value(["x1", "x1"])
+
+
+def awkward(kind, rng):
+    n = int(rng.integers(6, 25)) if kind == "short" else 120
+    t = np.arange(n)
+    level = {"sparse": 0.05, "huge": 1e11}.get(kind, 5.0)
+    rho = {"persistent": 0.995, "alternating": -0.95}.get(kind, 0.3)
+    mean = level * np.exp((kind == "steep") * 20 * (t / n - 0.5))
+    y = cl.latent.simulate(mean, log_variance=0.5, ar=[rho], seed=rng)
+    if kind == "outlier":
+        y[rng.integers(n)] = 10**5
+    return y, np.c_[np.ones(n), 1990 + t / 12]
+
+
+@pytest.mark.parametrize("variance", ["linear", "quadratic"])
+@pytest.mark.parametrize(
+    "kind", ["short", "sparse", "huge", "persistent", "alternating", "steep", "outlier"]
+)
+def test_awkward_series_give_an_answer_or_our_own_error(kind, variance):
+    answers = 0
+    for seed in range(3):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cl.CountlibWarning)
+            try:
+                fit = cl.BlockEL(
+                    *awkward(kind, np.random.default_rng(seed)), variance=variance
+                ).fit()
+                ends = fit.conf_int(names="x1").loc["x1"]
+            except cl.DataError:
+                continue
+        assert ends.lower < fit.params["x1"] < ends.upper
+        assert (fit.bse > 0).all()
+        answers += 1
+    assert answers
