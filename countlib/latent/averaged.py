@@ -9,7 +9,8 @@ process is an AR(1) plus white noise,
 and each (ρ, σ, w) is weighted by the restricted Gaussian likelihood of the working residuals,
 which allows for what the regression absorbs. Beforehand ρ is uniform on (−1, 1), σ is uniform up to
 10 (more if the residuals call for it), and w is zero or uniform on (0, 1) with equal probability.
-The error of an estimate is then a mixture of Theorem 1's normal laws, whose quantiles give the interval.
+The error of an estimate is then a mixture of Theorem 1's normal laws, whose quantiles
+give the interval.
 """
 
 import numpy as np
@@ -59,7 +60,7 @@ def weigh_processes(y: Array, mean: Array, X: Array) -> tuple[Array, Array, Arra
     grids = [_zoom(working, mean, box, largest) for box in boxes]
     rho, variance, white, log_weight = np.hstack(grids)
     weights = special.softmax(log_weight)
-    kept = weights > 1e-12
+    kept = weights > 1e-10
     return rho[kept], variance[kept], white[kept], weights[kept]
 
 
@@ -81,7 +82,10 @@ def _zoom(working: Array, mean: Array, box: Array, largest: float) -> Array:
         heavy = cells[:, log_weight > log_weight.max() - _NEGLIGIBLE]
         first = np.maximum(heavy.min(axis=1) - 1, 0)
         last = np.minimum(heavy.max(axis=1) + 2, shape)
-        if (last - first > 0.7 * shape).all() or steps[1] < 1e-6:
+        weights = special.softmax(log_weight)
+        # The midpoint rule is accurate once the weight has an SD of about a cell.
+        spread = cells**2 @ weights - (cells @ weights) ** 2
+        if ((spread > 1) | (last - first > 0.7 * shape)).all() or steps[1] < 1e-6:
             return np.array([rho, variance, white, log_weight])
         box = box[:, :1] + steps[:, None] * np.column_stack([first, last])
 
