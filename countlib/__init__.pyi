@@ -9,6 +9,7 @@ from .core.errors import DataError as DataError
 from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
+from .elglm import ELGLM as ELGLM
 from .latent import LatentPoisson as LatentPoisson
 
 __version__: str
