@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +11,14 @@ from scipy import special
 
 from countlib.blockel._kernels import block_moments
 from countlib.blockel.blocks import Blocks
-from countlib.core.options import Array, check_option
+from countlib.blockel.scores import BlockScores
+from countlib.core.errors import DataError
+from countlib.core.inputs import Column
+from countlib.core.options import Array, Seed, check_integer, check_option
+from countlib.el._calibration import bootstrap_quantile
 
-CALIBRATIONS = ("satterthwaite", "chi2", "unscaled")
+ANALYTIC = ("satterthwaite", "chi2", "unscaled")
+CALIBRATIONS = (*ANALYTIC, "bootstrap")
 
 
 class Reference(NamedTuple):
@@ -24,7 +31,7 @@ class Reference(NamedTuple):
     def describe(self) -> str:
         """Say in a sentence how W was scaled, and what it was referred to."""
         if math.isfinite(self.df_denom):
-            law = f"{self.df} × F({self.df}, {self.df_denom:.1f})"
+            law = f"{self.df} × " * (self.df > 1) + f"F({self.df}, {self.df_denom:.1f})"
             return f"The statistic is W/{self.scale:.4g}, referred to {law}."
         return f"The statistic is W/{self.scale:.4g}, referred to χ²."
 
@@ -40,6 +47,54 @@ class Reference(NamedTuple):
             return float(self.scale * special.chdtri(self.df, alpha))
         # By the reciprocal, whose lower tail keeps its digits when alpha is tiny.
         return float(self.scale * self.df / special.fdtri(self.df_denom, self.df, alpha))
+
+
+class Resampled(NamedTuple):
+    """The law of W is that of its values in resamples. `scale` serves only to report it."""
+
+    scale: float
+    df: int
+    statistics: Array
+
+    def describe(self) -> str:
+        """Say in a sentence what W was referred to."""
+        return (
+            f"The statistic is W/{self.scale:.4g}, referred to {len(self.statistics)} resamples "
+            f"of the blocks; it was infinite in {np.isinf(self.statistics).sum()}."
+        )
+
+    def pvalue(self, statistic: float) -> float:
+        """Return the share of resamples that reach `statistic`, counting the data as one."""
+        return float(1 + np.sum(self.statistics >= statistic)) / (len(self.statistics) + 1)
+
+    def critical(self, alpha: float) -> float:
+        """Return the largest W whose p-value is above `alpha`."""
+        return bootstrap_quantile(self.statistics, alpha)
+
+
+def resample_blocks(
+    scores: BlockScores, params: Array, positions: list[int], replications: int, seed: Seed
+) -> Resampled:
+    """Join randomly chosen blocks of rows into new series, and find W at our estimate in each.
+
+    The block means average to zero at the estimate `params`, so in a resample it is the truth.
+    A resample that cannot be fitted or profiled gives an infinite W, which errs on the safe side.
+    """
+    design, blocks, rng = scores.design, scores.blocks, np.random.default_rng(seed)
+    null = {design.names[j]: float(design.to_user[j] @ params) for j in positions}
+    statistics = np.full(check_integer("replications", replications, minimum=1), np.inf)
+    for b in range(replications):
+        starts = blocks.step * rng.integers(blocks.count, size=blocks.nobs // blocks.length + 1)
+        rows = (starts[:, None] + np.arange(blocks.length)).ravel()[: blocks.nobs]
+        response = Column(design.y[rows], design.response.name)
+        X, basis, offset = design.X[rows], design.basis[rows], design.offset[rows]
+        series = replace(design, response=response, X=X, basis=basis, offset=offset)
+        drawn = BlockScores(series, blocks, scores.overdispersion)
+        with suppress(DataError):
+            fit = drawn.solve(response.values)
+            if fit.converged:
+                statistics[b] = drawn.likelihood(fit.params).solve(null).statistic
+    return Resampled(blocks.inflation, len(positions), statistics)
 
 
 class Satterthwaite:
@@ -98,7 +153,7 @@ def reference(
     calibration: str, blocks: Blocks, rows: Array, corrected: Callable[[], Satterthwaite]
 ) -> Reference:
     """Return the law of W for a hypothesis about ``rows @ θ``; `corrected` is called if needed."""
-    if check_option("calibration", calibration, CALIBRATIONS) == "satterthwaite":
+    if check_option("calibration", calibration, ANALYTIC) == "satterthwaite":
         return corrected().reference(rows)
     scale = blocks.count * blocks.length / blocks.nobs if calibration == "chi2" else 1.0
     return Reference(scale, len(rows))

@@ -12,13 +12,21 @@ from countlib import el
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
 from countlib.blockel.blocks import Blocks, check_blocks, lengths_around
 from countlib.blockel.bootstrap import ParametricBootstrap, resample
-from countlib.blockel.calibration import Reference, Satterthwaite, reference
+from countlib.blockel.calibration import (
+    ANALYTIC,
+    CALIBRATIONS,
+    Reference,
+    Resampled,
+    Satterthwaite,
+    reference,
+    resample_blocks,
+)
 from countlib.blockel.dispersion import estimate_dispersion
 from countlib.blockel.scores import BlockScores
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.glm import MAX_ITER, PoissonFit
 from countlib.core.inputs import as_column
-from countlib.core.options import Array, Seed, check_alpha, check_integer, check_lag, check_option
+from countlib.core.options import Seed, check_alpha, check_integer, check_lag, check_option
 from countlib.results import HypothesisTest, Result
 
 if TYPE_CHECKING:
@@ -42,6 +50,9 @@ class BlockELResult(Result):
         worked out for the hypothesis and the blocks at hand. They allow for overlap, for a step
         that does not divide the length, for what the fit absorbs, for the correlation that the
         blocks cut off, and for their number.
+    ``"bootstrap"``
+        W is referred to its values in `replications` series made of randomly chosen blocks of
+        rows. This covers about as well, and uses no working model. It is slow, and takes a `seed`.
     ``"chi2"``
         W times n/(qm) is referred to χ². This is right in the limit if the step divides the
         length. In samples of a few hundred it rejects too often.
@@ -115,18 +126,23 @@ class BlockELResult(Result):
         """The empirical likelihood of the block means. Its statistic is W, which is not scaled."""
         if not self.converged:
             raise DataError("The fit did not converge, so it has no likelihood. Raise max_iter.")
-        return el.EmpiricalLikelihood(
-            self._scores, self._estimate.params, names=self._names, transform=self._design.to_user
-        )
+        return self._scores.likelihood(self._estimate.params)
 
-    def el_test(self, null: Mapping[str, float], *, calibration: str = _DEFAULT) -> HypothesisTest:
+    def el_test(
+        self,
+        null: Mapping[str, float],
+        *,
+        calibration: str = _DEFAULT,
+        replications: int = 999,
+        seed: Seed = None,
+    ) -> HypothesisTest:
         """Test that the coefficients in `null`, such as ``{"trend": 0.0}``, have those values.
 
         The statistic is W after the calibration's scaling. It is infinite if no weights on the
         blocks satisfy the hypothesis, and the test's ``note`` then says so.
         """
         solution = self.likelihood.solve(null)
-        law = self._reference(list(null.keys()), calibration)
+        law = self._reference(list(null.keys()), calibration, replications, seed)
         notes = [solution.reason or law.describe()]
         if calibration == "unscaled" and self.block_step < self.block_length:
             notes.append("As the blocks overlap, this test rejects a true null far too often.")
@@ -140,10 +156,17 @@ class BlockELResult(Result):
         )
 
     def critical_value(
-        self, names: str | Sequence[str], alpha: float = 0.05, *, calibration: str = _DEFAULT
+        self,
+        names: str | Sequence[str],
+        alpha: float = 0.05,
+        *,
+        calibration: str = _DEFAULT,
+        replications: int = 999,
+        seed: Seed = None,
     ) -> float:
         """Return the unscaled W above which a joint test of `names` rejects at level `alpha`."""
-        return self._reference(names, calibration).critical(check_alpha(alpha))
+        alpha = check_alpha(alpha)
+        return self._reference(names, calibration, replications, seed).critical(alpha)
 
     def conf_int(
         self,
@@ -151,13 +174,20 @@ class BlockELResult(Result):
         *,
         names: str | Sequence[str] | None = None,
         calibration: str = _DEFAULT,
+        replications: int = 999,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """Return the values that `el_test` accepts, for each coefficient or for those in `names`.
 
         An end that does not exist is infinite.
         """
         chosen = self._chosen(self._names if names is None else names)
-        levels = [self.critical_value(name, alpha, calibration=calibration) for name in chosen]
+        levels = [
+            self.critical_value(
+                name, alpha, calibration=calibration, replications=replications, seed=seed
+            )
+            for name in chosen
+        ]
         ends = np.array([self.likelihood.interval(*x) for x in zip(chosen, levels, strict=True)])
         return pd.DataFrame(ends, index=chosen, columns=["lower", "upper"])
 
@@ -213,6 +243,7 @@ class BlockELResult(Result):
 
         The estimate is the blocks' average of (y − μ̂)²/μ̂, and so differs from `dispersion`.
         Squared residuals are very skewed: in a short series the interval tends to lie too low.
+        The bootstrap is not offered here.
         """
         if self.model._variance != "linear":
             raise ValueError("φ belongs to variance='linear'. This fit has σ², in overdispersion.")
@@ -230,8 +261,9 @@ class BlockELResult(Result):
         """Refit with other block lengths, and return one coefficient's estimate and interval.
 
         The step stays the same. By default the `lengths` run from the step to four times this
-        fit's length, as far as that leaves enough blocks.
+        fit's length, as far as that leaves enough blocks. The bootstrap is not offered here.
         """
+        check_option("calibration", calibration, ANALYTIC)
         size, rows = len(self._names), {}
         for length in lengths_around(self._blocks, size) if lengths is None else lengths:
             m = check_integer("Each of lengths", length)
@@ -317,9 +349,16 @@ class BlockELResult(Result):
             raise ValueError(f"Name at least one parameter, and none twice; got {chosen}.")
         return chosen
 
-    def _reference(self, names: str | Sequence[str], calibration: str) -> Reference:
+    def _reference(
+        self, names: str | Sequence[str], calibration: str, replications: int, seed: Seed
+    ) -> Reference | Resampled:
         chosen = self._chosen(names)
-        rows: Array = self._design.to_user[[self._names.index(name) for name in chosen]]
+        positions = [self._names.index(name) for name in chosen]
+        if check_option("calibration", calibration, CALIBRATIONS) == "bootstrap":
+            return resample_blocks(
+                self._scores, self._estimate.params, positions, replications, seed
+            )
+        rows = self._design.to_user[positions]
         law = reference(calibration, self._blocks, rows, lambda: self._satterthwaite)
         if law.df_denom < _FEWEST_DF:
             warn(

@@ -12,7 +12,7 @@ from countlib.core.options import Array
 from countlib.core.quasi import Family, fit_quasi
 from countlib.core.sandwich import lagged_crossproduct, sandwich
 from countlib.core.variances import QuadraticVariance
-from countlib.el import EstimatingFunction
+from countlib.el import EmpiricalLikelihood, EstimatingFunction
 
 
 class BlockScores(EstimatingFunction):
@@ -35,6 +35,11 @@ class BlockScores(EstimatingFunction):
         start = fit_poisson(y, X, offset, weights).params
         fit = fit_quasi(y, X, offset, family, weights, start=start, max_iter=max_iter)
         return PoissonFit(fit.params, np.exp(fit.eta), fit.iterations, fit.converged)
+
+    def likelihood(self, params: Array) -> EmpiricalLikelihood:
+        """Return the likelihood of the user's coefficients, from the estimate on the basis."""
+        design = self.design
+        return EmpiricalLikelihood(self, params, names=design.names, transform=design.to_user)
 
     def covariance(self, params: Array) -> Array:
         """Return the blocks' sandwich covariance, corrected for their overlap."""

@@ -86,3 +86,33 @@ def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
         rejected.append([test.pvalue < 0.05 for test in tests])
     default, scaled, printed = np.mean(rejected, axis=0)
     assert 0.02 < default < 0.085 < scaled < 0.25 < printed
+
+
+@pytest.mark.parametrize("variance", [{}, {"variance": "quadratic", "overdispersion": 0.2}])
+def test_a_resample_is_a_fit_to_joined_blocks_of_rows(series, variance):
+    y, X = series(103)
+    offset = np.sin(np.arange(103)) / 4
+    fit = cl.BlockEL(y, X, 6, 2, offset=offset, **variance).fit()
+    starts = 2 * np.random.default_rng(3).integers(fit.nblocks, size=18)
+    rows = np.concatenate([np.arange(start, start + 6) for start in starts])[:103]
+    again = cl.BlockEL(y[rows], X[rows], 6, 2, offset=offset[rows], **variance).fit()
+    expected = again.el_test(fit.params[["x1"]], calibration="unscaled").statistic
+    only = fit.critical_value("x1", 0.5, calibration="bootstrap", replications=1, seed=3)
+    assert only == pytest.approx(expected, rel=1e-6)
+
+
+def test_bootstrap_intervals_agree_with_their_tests(series):
+    fit = cl.BlockEL(*series()).fit()
+    options = {"calibration": "bootstrap", "replications": 99, "seed": 1}
+    upper = fit.conf_int(0.1, names="x1", **options).upper["x1"]
+    inside, outside = (fit.el_test({"x1": upper + e}, **options) for e in (-1e-4, 1e-4))
+    assert outside.pvalue <= 0.1 < inside.pvalue
+    assert "99 resamples" in inside.note
+
+
+def test_resamples_that_lose_a_regressor_are_counted(series):
+    y, X = series()
+    fit = cl.BlockEL(y, np.c_[X, np.isin(np.arange(150), [30, 31, 90])], 5).fit()
+    test = fit.el_test({"x1": 1}, calibration="bootstrap", replications=30, seed=1)
+    assert "infinite in" in test.note
+    assert "infinite in 0" not in test.note
