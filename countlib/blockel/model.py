@@ -10,7 +10,13 @@ from countlib.blockel.blocks import Blocks, check_blocks, longest_trusted
 from countlib.blockel.results import BlockELResult
 from countlib.blockel.scores import BlockScores
 from countlib.blockel.working import Working, choose_length, fit_working, wanted_length
-from countlib.core.design import check_estimate_exists, listed, make_design, orthonormaliser
+from countlib.core.design import (
+    check_estimate_exists,
+    check_log_offset,
+    listed,
+    make_design,
+    orthonormaliser,
+)
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
 from countlib.core.inputs import Column, check_time_order
@@ -88,6 +94,7 @@ class BlockEL(RegressionModel):
         self._overdispersion = overdispersion
         design = make_design(y, X, offset)
         design.response.check_counts()
+        check_log_offset(design)
         check_time_order(design.response.index)
         check_estimate_exists(design, design.y == 0)
         self._design = design

@@ -1,45 +1,30 @@
-"""What a `BlockEL` fit tells: tests, intervals, and how far they depend on the blocks."""
+"""What a `BlockEL` fit tells: errors, dispersions, and how far the blocks matter."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from countlib import el
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
 from countlib.blockel.blocks import Blocks, check_blocks, lengths_around
 from countlib.blockel.bootstrap import ParametricBootstrap, resample
 from countlib.blockel.calibration import (
     ANALYTIC,
-    CALIBRATIONS,
-    Reference,
-    Resampled,
-    Satterthwaite,
-    reference,
-    resample_blocks,
 )
 from countlib.blockel.dispersion import estimate_dispersion
-from countlib.blockel.scores import BlockScores
-from countlib.core.errors import DataError, EstimationWarning, warn
-from countlib.core.glm import MAX_ITER, PoissonFit
+from countlib.blockel.inference import DEFAULT, BlockInference
+from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import as_column
 from countlib.core.options import Seed, check_alpha, check_integer, check_lag, check_option
-from countlib.results import HypothesisTest, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from countlib.blockel.model import BlockEL
 
-_DEFAULT = "satterthwaite"
-_FEWEST_DF = 3
-
-
-class BlockELResult(Result):
+class BlockELResult(BlockInference):
     """A fitted `BlockEL`.
 
     Tests and intervals come from the statistic W of eq. (2) of Wu and Cao (2011), with the other
@@ -52,7 +37,8 @@ class BlockELResult(Result):
         blocks cut off, and for their number.
     ``"bootstrap"``
         W is referred to its values in `replications` series made of randomly chosen blocks of
-        rows. This covers about as well, and uses no working model. It is slow, and takes a `seed`.
+        rows. It covers about as well, and better for many coefficients at once in a short series.
+        It is slow, and takes a `seed`.
     ``"chi2"``
         W times n/(qm) is referred to χ². This is right in the limit if the step divides the
         length. In samples of a few hundred it rejects too often.
@@ -84,18 +70,6 @@ class BlockELResult(Result):
     trend  -12.9    5.4
     """
 
-    def __init__(
-        self, model: "BlockEL", scores: BlockScores, estimate: PoissonFit, notes: list[str]
-    ) -> None:
-        design, blocks = scores.design, scores.blocks
-        params = design.to_user @ estimate.params
-        covariance = design.user_covariance(scores.covariance(estimate.params))
-        super().__init__(design.names, params, covariance, blocks.nobs, estimate.converged)
-        self.model, self.overdispersion = model, scores.overdispersion
-        self.block_length, self.block_step, self.nblocks = blocks.length, blocks.step, blocks.count
-        self._design, self._blocks, self._scores = design, blocks, scores
-        self._estimate, self._notes = estimate, notes
-
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted means μ̂_t."""
@@ -113,95 +87,6 @@ class BlockELResult(Result):
         """Remark 1's estimate of φ, Σ(y − μ̂)²/Σμ̂."""
         mean = self._estimate.mean
         return float(((self._design.y - mean) ** 2).sum() / mean.sum())
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The p-values of `el_test` for each coefficient being zero."""
-        if not self.converged:
-            return super().pvalues
-        return self._labelled(np.array([test.pvalue for test in self._zero_tests]), "pvalue")
-
-    @cached_property
-    def likelihood(self) -> el.EmpiricalLikelihood:
-        """The empirical likelihood of the block means. Its statistic is W, which is not scaled."""
-        if not self.converged:
-            raise DataError("The fit did not converge, so it has no likelihood. Raise max_iter.")
-        return self._scores.likelihood(self._estimate.params)
-
-    def el_test(
-        self,
-        null: Mapping[str, float],
-        *,
-        calibration: str = _DEFAULT,
-        replications: int = 999,
-        seed: Seed = None,
-    ) -> HypothesisTest:
-        """Test that the coefficients in `null`, such as ``{"trend": 0.0}``, have those values.
-
-        The statistic is W after the calibration's scaling. It is infinite if no weights on the
-        blocks satisfy the hypothesis, and the test's ``note`` then says so.
-        """
-        solution = self.likelihood.solve(null)
-        law = self._reference(list(null.keys()), calibration, replications, seed)
-        notes = [solution.reason or law.describe()]
-        if calibration == "unscaled" and self.block_step < self.block_length:
-            notes.append("As the blocks overlap, this test rejects a true null far too often.")
-        return HypothesisTest(
-            "Blockwise empirical likelihood ratio test",
-            ", ".join(f"{name} = {value:g}" for name, value in null.items()),
-            solution.statistic / law.scale,
-            law.df,
-            law.pvalue(solution.statistic),
-            " ".join(notes),
-        )
-
-    def critical_value(
-        self,
-        names: str | Sequence[str],
-        alpha: float = 0.05,
-        *,
-        calibration: str = _DEFAULT,
-        replications: int = 999,
-        seed: Seed = None,
-    ) -> float:
-        """Return the unscaled W above which a joint test of `names` rejects at level `alpha`."""
-        alpha = check_alpha(alpha)
-        return self._reference(names, calibration, replications, seed).critical(alpha)
-
-    def conf_int(
-        self,
-        alpha: float = 0.05,
-        *,
-        names: str | Sequence[str] | None = None,
-        calibration: str = _DEFAULT,
-        replications: int = 999,
-        seed: Seed = None,
-    ) -> pd.DataFrame:
-        """Return the values that `el_test` accepts, for each coefficient or for those in `names`.
-
-        An end that does not exist is infinite.
-        """
-        chosen = self._chosen(self._names if names is None else names)
-        levels = [
-            self.critical_value(
-                name, alpha, calibration=calibration, replications=replications, seed=seed
-            )
-            for name in chosen
-        ]
-        ends = np.array([self.likelihood.interval(*x) for x in zip(chosen, levels, strict=True)])
-        return pd.DataFrame(ends, index=chosen, columns=["lower", "upper"])
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each estimate, with its error, the test that it is zero, and its interval."""
-        if self.converged:
-            statistics = self._labelled(
-                np.array([x.statistic for x in self._zero_tests]), "statistic"
-            )
-            intervals = self.conf_int(alpha)
-        else:
-            statistics, intervals = self.tvalues**2, super().conf_int(alpha)
-        columns = [self.params, self.bse, statistics, self.pvalues, intervals]
-        return pd.concat(columns, axis=1).rename_axis("term")
 
     def bse_asymptotic(self, acovf: ArrayLike) -> pd.Series:
         """Return the standard errors of Theorem 1, or of Theorem 2 for the quadratic variance.
@@ -238,7 +123,7 @@ class BlockELResult(Result):
         order = None if order is None else check_lag("order", order, self.nobs)
         return resample(self._scores, self._estimate.mean, order, replications, seed)
 
-    def dispersion_interval(self, alpha: float = 0.05, *, calibration: str = _DEFAULT) -> pd.Series:
+    def dispersion_interval(self, alpha: float = 0.05, *, calibration: str = DEFAULT) -> pd.Series:
         """Return Remark 2's ``estimate`` of φ, and the ``lower`` and ``upper`` end of its interval.
 
         The estimate is the blocks' average of (y − μ̂)²/μ̂, and so differs from `dispersion`.
@@ -256,7 +141,7 @@ class BlockELResult(Result):
         lengths: Iterable[int] | None = None,
         *,
         alpha: float = 0.05,
-        calibration: str = _DEFAULT,
+        calibration: str = DEFAULT,
     ) -> pd.DataFrame:
         """Refit with other block lengths, and return one coefficient's estimate and interval.
 
@@ -282,24 +167,12 @@ class BlockELResult(Result):
         lengths: Iterable[int] | None = None,
         *,
         alpha: float = 0.05,
-        calibration: str = _DEFAULT,
+        calibration: str = DEFAULT,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw `by_block_length`, to show how far a conclusion depends on the blocks."""
         table = self.by_block_length(name, lengths, alpha=alpha, calibration=calibration)
         return draw_sensitivity(ax, table, name, self.block_length, alpha)
-
-    def plot_profile(
-        self, name: str, alpha: Any = (0.05, 0.01), *, ax: "Axes | None" = None
-    ) -> "Axes":
-        """Draw one coefficient's W, with the default critical value at each level in `alpha`."""
-        return el.plot_profile(self.likelihood, name, self._levels([name], alpha), ax=ax)
-
-    def plot_region(
-        self, names: Sequence[str], alpha: Any = (0.05, 0.01), *, ax: "Axes | None" = None
-    ) -> "Axes":
-        """Draw the joint confidence region of two coefficients at each level in `alpha`."""
-        return el.plot_region(self.likelihood, list(names), self._levels(names, alpha), ax=ax)
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the fit, its Pearson residuals, and their autocorrelations beside m."""
@@ -332,43 +205,3 @@ class BlockELResult(Result):
             else "Tests and intervals are Wald's, at the last step."
         )
         return "Regression by blockwise empirical likelihood", facts, notes
-
-    @cached_property
-    def _zero_tests(self) -> list[HypothesisTest]:
-        return [self.el_test({name: 0.0}) for name in self._names]
-
-    @cached_property
-    def _satterthwaite(self) -> Satterthwaite:
-        model = self.model
-        slopes = self._design.basis * (model._glm.mean / model._working.sd)[:, None]
-        return Satterthwaite(self._blocks, model._working_scores(), slopes, model._working.acf)
-
-    def _chosen(self, names: str | Sequence[str]) -> list[str]:
-        chosen = [names] if isinstance(names, str) else list(names)
-        if not 0 < len({check_option("parameter", x, self._names) for x in chosen}) == len(chosen):
-            raise ValueError(f"Name at least one parameter, and none twice; got {chosen}.")
-        return chosen
-
-    def _reference(
-        self, names: str | Sequence[str], calibration: str, replications: int, seed: Seed
-    ) -> Reference | Resampled:
-        chosen = self._chosen(names)
-        positions = [self._names.index(name) for name in chosen]
-        if check_option("calibration", calibration, CALIBRATIONS) == "bootstrap":
-            return resample_blocks(
-                self._scores, self._estimate.params, positions, replications, seed
-            )
-        rows = self._design.to_user[positions]
-        law = reference(calibration, self._blocks, rows, lambda: self._satterthwaite)
-        if law.df_denom < _FEWEST_DF:
-            warn(
-                f"Too few blocks bear on {', '.join(map(repr, chosen))} to trust the result: they "
-                f"are worth {law.df_denom:.1f} degrees of freedom. Use shorter blocks, or test "
-                "fewer coefficients at once.",
-                EstimationWarning,
-            )
-        return law
-
-    def _levels(self, names: Sequence[str], alpha: Any) -> dict[str, float]:
-        rates = [check_alpha(rate) for rate in np.atleast_1d(alpha).tolist()]
-        return {f"{100 * (1 - rate):g}%": self.critical_value(names, rate) for rate in rates}

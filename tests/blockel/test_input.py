@@ -130,3 +130,8 @@ def test_awkward_series_give_an_answer_or_our_own_error(kind, variance):
         assert (fit.bse > 0).all()
         answers += 1
     assert answers
+
+
+def test_an_exposure_without_its_logarithm_is_refused(series):
+    with pytest.raises(cl.DataError, match="log"):
+        cl.BlockEL(*series(), offset=np.linspace(1e4, 2e4, 150))
