@@ -2,6 +2,7 @@ from . import datasets as datasets
 from . import el as el
 from . import latent as latent
 from . import montecarlo as montecarlo
+from .blockel import BlockEL as BlockEL
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import CountlibWarning as CountlibWarning
 from .core.errors import DataError as DataError
