@@ -1,4 +1,6 @@
 from . import datasets as datasets
+from . import diagnostics as diagnostics
+from . import glarma as glarma
 from . import montecarlo as montecarlo
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import CountlibWarning as CountlibWarning
@@ -6,5 +8,6 @@ from .core.errors import DataError as DataError
 from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
+from .glarma import GLARMA as GLARMA
 
 __version__: str
