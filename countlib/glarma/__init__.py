@@ -1,0 +1,9 @@
+"""GLARMA models for series of counts (Davis, Dunsmuir and Streett, 2005)."""
+
+from countlib.glarma.forecast import GLARMAForecast
+from countlib.glarma.model import GLARMA
+from countlib.glarma.results import GLARMAResults
+from countlib.glarma.selection import rank_lags
+from countlib.glarma.simulate import simulate
+
+__all__ = ["GLARMA", "GLARMAForecast", "GLARMAResults", "rank_lags", "simulate"]

@@ -1,0 +1,136 @@
+"""Forecasts of a GLARMA model, with their whole predictive distributions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.future import future_index
+from countlib.core.options import Array, Seed, check_alpha, check_integer
+from countlib.diagnostics._panels import axes_or_new, time_axis
+from countlib.glarma._families import distribution
+from countlib.glarma._future import future_rows
+from countlib.glarma._mixture import Mixture
+from countlib.glarma._recursion import EXPLOSION_REMEDY
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from countlib.glarma.results import GLARMAResults
+
+_MAX_DRAWS = 5 * 10**7
+
+
+class GLARMAForecast:
+    """The distribution of the next counts, given the observed ones.
+
+    Attributes
+    ----------
+    distribution : object
+        One distribution for each step, with the methods ``pmf``, ``logpmf``, ``cdf``, ``sf``,
+        ``ppf``, ``mean`` and ``var`` of a frozen SciPy distribution. So ``distribution.sf(5)``
+        is the chance of more than five at each step, and `countlib.diagnostics` can score it.
+    exploded : int
+        The number of simulated paths that overflowed and were left out, with a warning.
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> polio = cl.datasets.load_polio()
+    >>> fit = cl.GLARMA.from_formula("cases ~ trend() + harmonics(12, 2)", polio, ma=2).fit()
+    >>> fit.forecast(2).conf_int(alpha=0.1)
+                lower  upper
+    month
+    1984-01-01      0      4
+    1984-02-01      0      2
+    """
+
+    def __init__(
+        self, past: pd.Series, index: pd.Index, mixture: Mixture, paths: Array, exploded: int
+    ) -> None:
+        self._past, self._index, self._paths = past, index, paths
+        self.distribution = mixture
+        self.exploded = exploded
+
+    @property
+    def mean(self) -> pd.Series:
+        """The expected counts."""
+        return pd.Series(self.distribution.mean(), index=self._index, name="mean")
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """The simulated futures, one in each column: for totals, maxima and other joint events."""
+        return pd.DataFrame(self._paths.T.astype(np.int64), index=self._index)
+
+    def quantile(self, q: float = 0.5) -> pd.Series:
+        """Return the least count at each step whose cumulative probability reaches `q`."""
+        return pd.Series(self.distribution.ppf(q).astype(np.int64), index=self._index, name=q)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return prediction intervals, ends included, that leave at most `alpha`/2 on each side."""
+        tail = check_alpha(alpha) / 2
+        return pd.DataFrame({"lower": self.quantile(tail), "upper": self.quantile(1 - tail)})
+
+    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05, history: int = 60) -> "Axes":
+        """Draw the last `history` counts, the forecast mean and its intervals at 1 − `alpha`."""
+        ax = axes_or_new(ax)
+        nobs, intervals = len(self._past), self.conf_int(alpha)
+        first = max(nobs - check_integer("history", history, minimum=0), 0)
+        time = time_axis(self._past.index.append(self._index))
+        ax.plot(
+            time[first:nobs], self._past.iloc[first:], ".-", color="0.5", lw=0.8, label="observed"
+        )
+        label = f"{100 * (1 - alpha):g}% interval"
+        ax.vlines(time[nobs:], *intervals.T.to_numpy(), color="C0", alpha=0.3, lw=4, label=label)
+        ax.plot(time[nobs:], self.mean, ".-", color="C0", label="forecast mean")
+        ax.set_xlabel("Time")
+        ax.set_ylabel(str(self._past.name), parse_math=False)
+        ax.margins(y=0.15)
+        ax.legend(loc="upper left", ncols=3)
+        return ax
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.mean, self.conf_int()], axis=1)
+        return f"GLARMA forecast, with 95% intervals\n{table}"
+
+
+def make_forecast(
+    fit: "GLARMAResults",
+    steps: int,
+    exog: Any,
+    offset: Any,
+    trials: Any,
+    replications: int,
+    seed: Seed,
+) -> GLARMAForecast:
+    """Carry the fitted recursion on; `GLARMAResults.forecast` describes the arguments."""
+    steps = check_integer("steps", steps, minimum=1)
+    replications = check_integer("replications", replications, minimum=1)
+    if steps * replications > _MAX_DRAWS:
+        raise ValueError(f"steps × replications may be at most {_MAX_DRAWS:,}. Lower one of them.")
+    model, recursion = fit.model, fit.model._recursion
+    index = future_index(model._design.index, steps)
+    X, shift, sizes = future_rows(model, index, exog, offset, trials)
+    regression = X @ fit._params[: X.shape[1]] + shift
+    rng = np.random.default_rng(seed)
+    paths, means = recursion.futures(
+        rng, replications, regression, sizes, fit._weights, fit._kappa, fit._path
+    )
+    exploded = replications - len(paths)
+    if exploded:
+        message = f"The recursion explodes in {exploded} of {replications} simulated futures"
+        remedy = f"{EXPLOSION_REMEDY} Check the future regressors and offset too."
+        if exploded > 0.01 * replications:
+            raise DataError(f"{message}. {remedy}")
+        warn(f"{message}, which are left out. {remedy}", EstimationWarning)
+    elif (means.max(axis=0) > (0.05 + 10 / replications) * means.sum(axis=0)).any():
+        warn(
+            "One simulated future dominates the forecast mean, which is therefore unreliable. "
+            "The quantiles and intervals are not affected; use quantile(0.5).",
+            EstimationWarning,
+        )
+    # Where the data fix every mean, one component is the exact distribution.
+    means = means[:1] if (means == means[0]).all() else means
+    components = distribution(model.family, means, sizes, fit._kappa)
+    return GLARMAForecast(fit._counts, index, Mixture(components), paths, exploded)

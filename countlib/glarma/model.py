@@ -1,0 +1,316 @@
+"""The GLARMA model: its data, its likelihood and its fit."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from countlib.core.design import check_estimate_exists, listed, make_design
+from countlib.core.errors import DataError, warn
+from countlib.core.inputs import as_column, check_time_order, common_index, describe_row
+from countlib.core.model import RegressionModel
+from countlib.core.options import Array, check_integer, check_lag, check_option
+from countlib.glarma import _kernels
+from countlib.glarma._families import as_trials, shape_information
+from countlib.glarma._recursion import EXPLOSION_REMEDY, Path, Recursion
+from countlib.glarma._solver import Point, Problem, from_glm, glm_estimate, maximise
+from countlib.glarma.results import GLARMAResults
+
+_MAX_WORKSPACE = 2**27  # Floats, which is a gigabyte.
+
+
+class GLARMA(RegressionModel):
+    """Regression for a series of counts whose mean responds to its own past surprises.
+
+    Given the past, the count at time t has mean μ_t and variance v_t. Its predictor, log μ_t or
+    the log odds of success, is W_t = x_t′β + offset_t + Z_t. As in eq. (3) of Davis, Dunsmuir and
+    Streett (2005),
+
+        Z_t = Σ φ_i (Z_(t−i) + e_(t−i)) + Σ θ_j e_(t−j),    e_t = (y_t − μ_t) / v_t^λ,
+
+    with Z and e equal to zero before the first row.
+
+    Parameters
+    ----------
+    y : array_like
+        The counts in time order, or the numbers of successes. NaN marks a missing count: its
+        residual is zero, its expected value, and it adds nothing to the likelihood. That is a
+        convention, not the exact likelihood of the other counts; it suits occasional gaps.
+    X : array_like
+        The regressors, with no missing value. No intercept is added.
+    ar, ma : int or list of int
+        The lags of φ and of θ. An integer p means the lags 1 to p. Each may hold 200 lags, of up
+        to 20,000 rows.
+    family : {"poisson", "negative_binomial", "binomial"}
+        The negative binomial's variance is μ + μ²/shape, and its shape is estimated.
+    residual_power : float
+        λ ≥ 0. Pearson residuals have 0.5, score residuals 1 and unscaled residuals 0.
+    offset : float or array_like, optional
+        A known part of the predictor, such as the logarithm of an exposure.
+    trials : int or array_like, optional
+        The binomial's numbers of trials; one by default. A row with none counts as missing.
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> polio = cl.datasets.load_polio()
+    >>> model = cl.GLARMA.from_formula("cases ~ trend() + harmonics(12, 2)", polio, ma=[1, 2, 5])
+    >>> fit = model.fit()
+    >>> fit.params.tail(3).round(3).to_dict()
+    {'ma.L1': 0.218, 'ma.L2': 0.127, 'ma.L5': 0.087}
+    >>> round(fit.llf, 4)
+    -259.3526
+    """
+
+    _column_arguments: ClassVar[tuple[str, ...]] = ("offset", "trials")
+
+    def __init__(
+        self,
+        y: Any,
+        X: Any,
+        *,
+        ar: int | Iterable[int] = (),
+        ma: int | Iterable[int] = (),
+        family: str = "poisson",
+        residual_power: float = 0.5,
+        offset: Any = None,
+        trials: Any = None,
+    ) -> None:
+        recursion = Recursion.checked(ar, ma, family, residual_power)
+        design = make_design(y, X, offset, allow_missing=True)
+        response, nobs = design.response, len(design.y)
+        response.check_counts()
+        check_time_order(response.index)
+        sizes = as_trials(trials, family, nobs)
+        self._trials, highest = sizes.values, None
+        if family == "binomial":
+            common_index(("y", nobs, response.index), ("trials", nobs, sizes.index))
+            remedy = "Pass the number of trials in each row as trials=."
+            response.refuse(design.y > self._trials, "more successes than trials", remedy)
+            if not self._trials.all():
+                counts = np.where(self._trials > 0, design.y, np.nan)
+                counts = pd.Series(counts, design.index, name=response.name)
+                design = make_design(counts, X, offset, allow_missing=True)
+            highest = design.y == self._trials
+        check_estimate_exists(design, design.y == 0, highest)
+        self._design = design
+        self._nobs = nobs - int(np.isnan(design.y).sum())
+        self._named_columns = isinstance(X, pd.DataFrame)
+        self._set_recursion(recursion)
+
+    def _set_recursion(self, recursion: Recursion) -> None:
+        design, added = self._design, recursion.names
+        check_lag("The longest lag", recursion.memory, len(design.y))
+        if clash := [name for name in added if name in design.names]:
+            raise DataError(f"The model has its own parameter {listed(clash)}. Rename the column.")
+        self._recursion, self._names = recursion, design.names + added
+        size = len(self._names)
+        if self._nobs <= size:
+            raise DataError(
+                f"{self._nobs} counts are too few for {size} parameters. Use fewer lags or "
+                "regressors, or a longer series."
+            )
+        if (recursion.memory + 1) * size**2 > _MAX_WORKSPACE:
+            raise DataError(
+                f"{size} parameters with a lag of {recursion.memory} need over a gigabyte for "
+                "their second derivatives. Use fewer regressors or a shorter lag."
+            )
+
+    def _with_lags(self, ar: Any, ma: Any) -> Self:
+        model = copy.copy(self)
+        model._set_recursion(Recursion.checked(ar, ma, self.family, self.residual_power))
+        return model
+
+    @property
+    def ar(self) -> tuple[int, ...]:
+        """The autoregressive lags."""
+        return tuple(self._recursion.ar.tolist())
+
+    @property
+    def ma(self) -> tuple[int, ...]:
+        """The moving-average lags."""
+        return tuple(self._recursion.ma.tolist())
+
+    @property
+    def family(self) -> str:
+        """The name of the family."""
+        return self._recursion.family
+
+    @property
+    def residual_power(self) -> float:
+        """The power λ of the variance by which a residual is divided."""
+        return self._recursion.power
+
+    def fit(
+        self,
+        *,
+        information: str = "observed",
+        method: str = "newton",
+        start_params: Any = None,
+        max_iter: int = 100,
+    ) -> GLARMAResults:
+        """Maximise the likelihood, from the GLM's estimates with zero AR and MA coefficients.
+
+        Parameters
+        ----------
+        information : {"observed", "expected"}
+            The matrix whose inverse is the covariance: minus the Hessian, or the paper's eq. (5).
+        method : {"newton", "scoring"}
+            Newton–Raphson takes a step of Fisher scoring wherever its own step fails;
+            ``"scoring"`` takes no others. Both halve a step until it raises the likelihood.
+        start_params : array_like, optional
+            Another start. The likelihood can have several maxima, and the fit finds a local one.
+        max_iter : int
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the iteration did not end at a strict maximum.
+        EstimationWarning
+            If the filter is not stationary or not invertible, or the shape is infinite.
+        """
+        check_option("information", information, ("observed", "expected"))
+        check_option("method", method, ("newton", "scoring"))
+        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        results = self._fit(information, method, start_params, max_iter)
+        for message, category in results._warnings:
+            warn(message, category)
+        return results
+
+    def _fit(
+        self, information: str, method: str, start_params: Any, max_iter: int
+    ) -> GLARMAResults:
+        problem, r = self._problem(self._design.basis), len(self._design.names)
+        if start_params is None:
+            glm = glm_estimate(problem)
+            delta = np.concatenate([glm[:r], np.zeros(self._recursion.size), glm[r:]])
+        else:
+            delta = self._read(start_params, "start_params")
+            delta[:r] = np.linalg.solve(self._design.to_user, delta[:r])
+        start = problem.at(delta)
+        if start.failed >= 0 and start_params is None:
+            raise DataError(
+                f"Even without AR and MA terms, the count at {self._row(start.failed)} is too far "
+                "from its fitted mean to compute with. Check that row's count, regressors and "
+                "offset (the logarithm of an exposure), and residual_power."
+            )
+        self._refuse_explosion(start.failed)
+        at_rest = not delta[r : r + self._recursion.size].any()
+        solution = (from_glm if at_rest else maximise)(problem, start, method, max_iter)
+        return GLARMAResults(self, solution, information)
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood: eq. (4), with the terms that hold no parameter.
+
+        `params` has the order of a fit's: regression, AR, MA, shape. This method and those below
+        raise `DataError` if the recursion explodes.
+        """
+        return self._point(params).llf + self._saturated()
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of the log-likelihood, by the recursions of §2.1."""
+        point = self._point(params)
+        return point.score * self._slopes(point.delta)
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of the log-likelihood, by the recursions of §2.1."""
+        point = self._point(params)
+        slopes = self._slopes(point.delta)
+        hessian = -point.observed * np.outer(slopes, slopes)
+        if self._recursion.has_shape:
+            hessian[-1, -1] += 2 * point.delta[-1] ** 3 * point.score[-1]
+        return hessian
+
+    def information(self, params: Any) -> Array:
+        """Return the expected information given each count's past: n times the mean in eq. (5)."""
+        point = self._point(params)
+        slopes = self._slopes(point.delta)
+        return self._expected(point, self._design.X) * np.outer(slopes, slopes)
+
+    def states(self, params: Any) -> pd.DataFrame:
+        """Run the recursion at `params`.
+
+        Returns
+        -------
+        DataFrame
+            ``predictor`` (W_t), its ``serial`` part (Z_t), the ``mean`` (μ_t) and the ``residual``
+            that is fed back (e_t, which is zero where the count is missing).
+        """
+        design, memory = self._design, self._recursion.memory
+        delta = self._read(params, "params")
+        path = self._path(delta, design.X)
+        columns = {
+            "predictor": design.X @ delta[: len(design.names)] + design.offset + path.Z[memory:],
+            "serial": path.Z[memory:],
+            "mean": path.mean,
+            "residual": path.e[memory:],
+        }
+        return pd.DataFrame(columns, index=design.index)
+
+    def _problem(self, X: Array) -> Problem:
+        return Problem(self._design.y, X, self._design.offset, self._trials, self._recursion)
+
+    def _point(self, params: Any) -> Point:
+        point = self._problem(self._design.X).at(self._read(params, "params"))
+        self._refuse_explosion(point.failed)
+        return point
+
+    def _path(self, delta: Array, X: Array, rng: np.random.Generator | None = None) -> Path:
+        beta, weights, kappa = self._split(delta)
+        source, regression = self._design.y if rng is None else rng, X @ beta + self._design.offset
+        path = self._recursion.run(source, regression, self._trials, weights, kappa)
+        self._refuse_explosion(path.failed)
+        return path
+
+    def _expected(self, point: Point, X: Array) -> Array:
+        information = point.expected.copy()
+        if self._recursion.has_shape:
+            mean = self._path(point.delta, X).mean[~np.isnan(self._design.y)]
+            information[-1, -1] += shape_information(mean, point.delta[-1])
+        return information
+
+    def _saturated(self) -> float:
+        y = self._design.y
+        total = _kernels.saturated(y)
+        if self.family == "binomial":
+            total += _kernels.saturated(self._trials - y)
+            total -= _kernels.saturated(self._trials[~np.isnan(y)])
+        return float(total)
+
+    def _split(self, delta: Array) -> tuple[Array, Array, float]:
+        r = len(self._design.names)
+        kappa = float(delta[-1]) if self._recursion.has_shape else 0.0
+        return delta[:r], delta[r : r + self._recursion.size], kappa
+
+    def _slopes(self, delta: Array) -> Array:
+        """Differentiate δ, which ends in κ = 1/shape, by the user's parameters."""
+        slopes = np.ones(len(delta))
+        if self._recursion.has_shape:
+            slopes[-1] = -(delta[-1] ** 2)
+        return slopes
+
+    def _read(self, params: Any, name: str) -> Array:
+        """Turn a user's parameters into δ."""
+        if isinstance(params, dict):
+            params = pd.Series(params)
+        if isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex):
+            if sorted(map(str, params.index)) != sorted(self._names):
+                raise ValueError(f"{name} must be labelled {listed(self._names)}.")
+            params = params[self._names]
+        delta = np.array(params, dtype=float, ndmin=1)
+        if delta.shape != (len(self._names),):
+            raise ValueError(f"{name} must hold one number for each of {listed(self._names)}.")
+        if self._recursion.has_shape:
+            if not delta[-1] > 0:
+                raise ValueError(f"The shape in {name} must be above zero, not {delta[-1]:g}.")
+            delta[-1] = 1 / delta[-1]
+        return as_column(delta, name).values
+
+    def _row(self, position: int) -> str:
+        return describe_row(self._design.response.index, position)
+
+    def _refuse_explosion(self, row: int) -> None:
+        if row >= 0:
+            raise DataError(f"The recursion explodes by {self._row(row)}. {EXPLOSION_REMEDY}")

@@ -1,0 +1,72 @@
+"""Choose among sets of lags."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from countlib.core.errors import EstimationWarning, warn
+from countlib.core.options import check_integer, check_option
+from countlib.glarma.model import GLARMA
+
+
+def rank_lags(
+    model: GLARMA,
+    candidates: Iterable[Mapping[str, Any]],
+    *,
+    criterion: str = "aic",
+    max_iter: int = 100,
+) -> pd.DataFrame:
+    """Fit a model with each candidate's lags in place of its own, and list the best first.
+
+    Every fit uses the same counts, so the criteria can be compared. The tests and intervals of
+    the winner do not allow for its having been chosen.
+
+    Parameters
+    ----------
+    model : GLARMA
+        It supplies the data, the family and the residual power.
+    candidates : iterable of dict
+        Each holds ``ar``, ``ma``, both or neither, as `GLARMA` takes them.
+    criterion : {"aic", "bic"}
+    max_iter : int
+
+    Returns
+    -------
+    DataFrame
+        ``ar``, ``ma``, ``llf``, ``aic``, ``bic``, ``converged`` and a ``note`` with the fit's
+        warnings, indexed by rank. Fits that did not converge come last, with one warning for all.
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> model = GLARMA.from_formula("cases ~ trend() + harmonics(12, 2)", cl.datasets.load_polio())
+    >>> rank_lags(model, [{}, {"ar": [1, 5]}, {"ma": 1}])[["ar", "ma", "aic"]].round(1)
+              ar    ma    aic
+    rank
+    1     (1, 5)    ()  536.1
+    2         ()  (1,)  541.3
+    3         ()    ()  557.9
+    """
+    check_option("criterion", criterion, ("aic", "bic"))
+    max_iter = check_integer("max_iter", max_iter, minimum=1)
+    if not isinstance(model, GLARMA):
+        raise ValueError("model must be a GLARMA model. If you have a fit, pass fit.model.")
+    models = {}
+    for lags in candidates:
+        if not isinstance(lags, Mapping) or not set(lags) <= {"ar", "ma"}:
+            raise ValueError(f"A candidate is a dict such as {{'ar': 1, 'ma': [7]}}, not {lags!r}.")
+        candidate = model._with_lags(lags.get("ar", ()), lags.get("ma", ()))
+        models[candidate.ar, candidate.ma] = candidate
+    if not models:
+        raise ValueError("There are no candidates to rank.")
+    rows = []
+    for (ar, ma), candidate in models.items():
+        fit = candidate._fit("observed", "newton", None, max_iter)
+        note = " ".join(message for message, _ in fit._warnings)
+        rows.append((ar, ma, fit.llf, fit.aic, fit.bic, fit.converged, note))
+    table = pd.DataFrame(rows, columns=["ar", "ma", "llf", "aic", "bic", "converged", "note"])
+    table = table.sort_values(["converged", criterion], ascending=[False, True])
+    if failed := int((~table["converged"]).sum()):
+        warn(f"{failed} of {len(table)} fits did not converge, and come last.", EstimationWarning)
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
