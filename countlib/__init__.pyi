@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import diagnostics as diagnostics
 from . import glarma as glarma
+from . import latent as latent
 from . import montecarlo as montecarlo
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import CountlibWarning as CountlibWarning
@@ -9,5 +10,6 @@ from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
 from .glarma import GLARMA as GLARMA
+from .latent import LatentPoisson as LatentPoisson
 
 __version__: str
