@@ -134,7 +134,7 @@ def maximise(
                     return Solution(point, steps, "")
                 return Solution(point, steps, "the likelihood has no strict maximum where it ended")
             if len(steps) > max_iter:
-                return Solution(point, steps, f"it reached max_iter={max_iter}")
+                return Solution(point, steps, "it reached max_iter")
             slack = noise + 1e-12 * abs(point.llf)
             if found := _search(problem, point, direction, decrement, slack, _HALVINGS[kind]):
                 point, length = found

@@ -19,6 +19,7 @@ from countlib.glarma._solver import Point, Problem, from_glm, glm_estimate, maxi
 from countlib.glarma.results import GLARMAResults
 
 _MAX_WORKSPACE = 2**27  # Floats, which is a gigabyte.
+_MAX_GROWTH = 1e3
 
 
 class GLARMA(RegressionModel):
@@ -169,7 +170,7 @@ class GLARMA(RegressionModel):
         ConvergenceWarning
             If the iteration did not end at a strict maximum.
         EstimationWarning
-            If the filter is not stationary or not invertible, or the shape is infinite.
+            If the filter is not stationary, not invertible or unstable, or the shape is infinite.
         """
         check_option("information", information, ("observed", "expected"))
         check_option("method", method, ("newton", "scoring"))
@@ -199,7 +200,9 @@ class GLARMA(RegressionModel):
         self._refuse_explosion(start.failed)
         at_rest = not delta[r : r + self._recursion.size].any()
         solution = (from_glm if at_rest else maximise)(problem, start, method, max_iter)
-        return GLARMAResults(self, solution, information)
+        # The information on β is a sum of squares of ∂W/∂β, which an unstable filter inflates.
+        growth = solution.point.expected[:r, :r].trace() / start.expected[:r, :r].trace()
+        return GLARMAResults(self, solution, information, unstable=growth > _MAX_GROWTH)
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood: eq. (4), with the terms that hold no parameter.

@@ -62,7 +62,9 @@ class GLARMAResults(Result):
     statistic = 27.193, df = 3, p-value = 5.36e-06
     """
 
-    def __init__(self, model: "GLARMA", solution: Solution, information: str) -> None:
+    def __init__(
+        self, model: "GLARMA", solution: Solution, information: str, *, unstable: bool
+    ) -> None:
         design, point = model._design, solution.point
         self.model = model
         self.llf = float(point.llf) + model._saturated()
@@ -93,7 +95,7 @@ class GLARMAResults(Result):
         trouble = solution.trouble or ("the information is singular" if inverse is None else "")
         params = self._for_user(point.delta)
         super().__init__(model._names, params, covariance, model._nobs, not trouble)
-        self._warnings = self._find_warnings(trouble, inverse is None)
+        self._warnings = self._find_warnings(trouble, inverse is None, unstable)
 
     def _for_user(self, delta: Array) -> Array:
         params, to_user = delta.copy(), self.model._design.to_user
@@ -103,7 +105,7 @@ class GLARMAResults(Result):
         return params
 
     def _find_warnings(
-        self, trouble: str, singular: bool
+        self, trouble: str, singular: bool, unstable: bool
     ) -> list[tuple[str, type[CountlibWarning]]]:
         recursion = self.model._recursion
         found: list[tuple[str, type[CountlibWarning]]] = []
@@ -121,6 +123,13 @@ class GLARMAResults(Result):
                 f"The fitted filter is {' and '.join(faults)}: its polynomial has a zero on or "
                 "inside the unit circle, so standard errors and forecasts may mislead. Look for a "
                 "trend that the regressors miss, or try other lags or another residual_power."
+            )
+            found.append((message, EstimationWarning))
+        if unstable:
+            message = (
+                "The fitted recursion is unstable: it amplifies a small change in the early "
+                "predictors instead of forgetting it, so the likelihood is rough and the standard "
+                "errors are too small. An outlier, a short series or too many lags can cause this."
             )
             found.append((message, EstimationWarning))
         if self._at_limit and not trouble:

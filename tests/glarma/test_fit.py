@@ -243,6 +243,13 @@ def test_a_filter_that_is_not_invertible_warns():
         cl.GLARMA(y, np.ones(2000), ma=1, **options).fit()
 
 
+def test_an_unstable_recursion_is_named_as_the_cause():
+    y = cl.glarma.simulate(60, beta=2.0, ma=[-0.97], residual_power=1, seed=3)
+    with pytest.warns(cl.CountlibWarning) as caught:
+        cl.GLARMA(y, np.ones(60), ma=1, residual_power=1).fit(start_params=[2, -0.9])
+    assert any("unstable" in str(warning.message) for warning in caught)
+
+
 def test_a_filter_that_is_not_stationary_warns():
     y = np.random.default_rng(0).poisson(5 * np.exp((np.arange(60) / 30) ** 2))
     with pytest.warns(cl.EstimationWarning, match="not stationary"):
@@ -306,7 +313,7 @@ def test_an_awkward_series_ends_at_a_maximum_or_says_why_not(seed):
 
 
 def test_running_out_of_iterations_is_reported(polio):
-    with pytest.warns(cl.ConvergenceWarning, match="max_iter=2"):
+    with pytest.warns(cl.ConvergenceWarning, match="reached max_iter"):
         fit = cl.GLARMA(*polio, ma=[1, 2, 5]).fit(max_iter=2)
     assert (fit.converged, fit.iterations) == (False, 2)
 
