@@ -135,12 +135,13 @@ def likelihood(
     family: int,
     power: float,
     delta: Array,
-) -> tuple[float, Array, Array, Array, float, int]:
+) -> tuple[float, Array, Array, Array, float, float, int]:
     """Run eq. (3) with its first and second derivatives, keeping only the lags that it needs.
 
     Returns the log-likelihood less its saturated value, the score, the observed information, the
-    expected information that flows through W, the sum of squared direct scores for κ, and the row
-    at which the recursion exploded (or −1). Symmetric matrices are packed while it runs.
+    expected information that flows through W, the sum of squared direct scores for κ, the most that
+    one count lowers the likelihood, and the row at which the recursion exploded (or −1).
+    Symmetric matrices are packed while it runs.
     """
     n, r = X.shape
     k, p, lags = len(delta), len(ar), np.concatenate((ar, ma))
@@ -156,7 +157,7 @@ def likelihood(
     past, d_past, d2_past = np.zeros(rows), np.zeros((rows, k)), np.zeros((rows, size))
     dZ, dW, d2Z, outer = np.empty(k), np.empty(k), np.empty(size), np.empty(size)
     score, observed, expected = np.zeros(k), np.zeros(size), np.zeros(size)
-    llf, shape_information, now, failed = 0.0, 0.0, 0, -1
+    llf, shape_information, surprise, now, failed = 0.0, 0.0, 0.0, 0, -1
     for t in range(n):
         now = now + 1 if now + 1 < memory else 0
         Z = 0.0
@@ -181,7 +182,7 @@ def likelihood(
             dW[i] += X[t, i]
 
         # A missing count leaves all of these at zero. Subscripts are partial derivatives.
-        e = e_W = e_WW = l_W = l_WW = information = b = b_W = 0.0
+        term = e = e_W = e_WW = l_W = l_WW = information = b = b_W = 0.0
         seen = not np.isnan(y[t])
         if seen:
             mu, v, failures = _moments(W, trials[t], kappa, family)
@@ -190,7 +191,7 @@ def likelihood(
                 failed = t
                 break
             if family == BINOMIAL:
-                llf -= _half_deviance(y[t], mu) + _half_deviance(trials[t] - y[t], failures)
+                term = -_half_deviance(y[t], mu) - _half_deviance(trials[t] - y[t], failures)
                 l_W, l_WW, information = error, -v, v
                 logv_W, logv_WW = (failures - mu) / trials[t], -2 * v / trials[t]
                 mu_W, mu_WW = v, v * logv_W
@@ -200,7 +201,7 @@ def likelihood(
                 l_W, l_WW, information = error * g, -b_W * (1 + kappa * y[t]), b
                 logv_W, logv_WW, mu_W, mu_WW = 1 + kappa * b, kappa * b_W, mu, mu
                 if family == POISSON:
-                    llf -= _half_deviance(y[t], mu)
+                    term = -_half_deviance(y[t], mu)
             if len(lags):
                 scale = _scale(v, power)
                 e = error * scale
@@ -221,9 +222,8 @@ def likelihood(
         past[now] = e
 
         if seen and family == NEGATIVE_BINOMIAL:
-            value, l_k, l_kk = _shape_terms(y[t], mu, kappa, at_zero)
+            term, l_k, l_kk = _shape_terms(y[t], mu, kappa, at_zero)
             l_Wk, e_Wk = -l_W * b, -power * (b_W * e + b * e_W)
-            llf += value
             score[-1] += l_k
             shape_information += l_k * l_k
             d_past[now, -1] -= power * b * e
@@ -232,6 +232,7 @@ def likelihood(
                 d2_past[now, size - k + i] += e_Wk * dW[i]
             observed[-1] -= l_Wk * dW[-1] + l_kk
             d2_past[now, -1] += e_Wk * dW[-1] + power * (power + 1) * b * b * e
+        llf, surprise = llf + term, max(surprise, -term)
         if p:
             past[memory + now] = Z + e
             for i in range(k):
@@ -245,7 +246,7 @@ def likelihood(
     for i in range(k):
         for j in range(k):
             full_observed[i, j], full_expected[i, j] = observed[at[i, j]], expected[at[i, j]]
-    return llf, score, full_observed, full_expected, shape_information, failed
+    return llf, score, full_observed, full_expected, shape_information, surprise, failed
 
 
 @kernel

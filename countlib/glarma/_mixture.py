@@ -50,6 +50,8 @@ class Mixture:
     def ppf(self, q: float) -> Array:
         """Return the least k with P(Y ≤ k) ≥ q, for one q strictly between 0 and 1."""
         q = check_number("q", q, above=0, below=1)
+        if len(self._means) == 1:
+            return self._components.ppf(q)[0]
 
         def reached(k: Array) -> np.ndarray:
             return self.cdf(k) >= q if q <= 0.5 else self.sf(k) <= 1 - q

@@ -27,6 +27,7 @@ class Point(NamedTuple):
     observed: Array
     expected: Array
     shape_information: float
+    surprise: float
     failed: int
 
 
@@ -76,7 +77,8 @@ def glm_estimate(problem: Problem) -> Array:
     if not seen.all():
         y, X, offset, trials = y[seen], X[seen], offset[seen], trials[seen]
     if problem.recursion.family == "binomial":
-        start = X.T @ (np.log((y + 0.5) / (trials - y + 0.5)) - offset) / len(y)
+        log_odds = np.log((y + 0.5) / (trials - y + 0.5))
+        start: Array = (log_odds - offset) @ X / len(y)
     else:
         start, mean, _, _ = fit_poisson(y, X, offset)
         if not problem.recursion.has_shape:
@@ -87,6 +89,34 @@ def glm_estimate(problem: Problem) -> Array:
 
 
 def from_glm(problem: Problem, start: Point, method: str, max_iter: int) -> Solution:
+    """Maximise from the GLM's estimates, and once more if the result looks like a false maximum.
+
+    Strong feedback makes spikes. The true filter foresees them, but a weaker one turns each into
+    a huge residual, and that can wall off a false maximum near the GLM. So if the fit leaves a
+    count very unlikely, we restart from a fit that treats the GLM's outliers as missing.
+    """
+    first = from_rest(problem, start, method, max_iter)
+    plausible = first.point.surprise < 4 + math.log(len(problem.y))
+    if not problem.recursion.size or (plausible and not first.trouble):
+        return first
+    # The GLM's Pearson residuals are those of this recursion with λ = ½ and zero weights.
+    recursion, r = replace(problem.recursion, power=0.5), problem.X.shape[1]
+    kappa = start.delta[-1] if recursion.has_shape else 0.0
+    regression, weights = problem.X @ start.delta[:r] + problem.offset, np.zeros(recursion.size)
+    pearson = recursion.run(problem.y, regression, problem.trials, weights, kappa).e
+    outliers = abs(pearson[recursion.memory :]) > 3
+    if not 0 < outliers.mean() < 0.5:
+        return first
+    trimmed = replace(problem, y=np.where(outliers, np.nan, problem.y))
+    robust = from_rest(trimmed, trimmed.at(start.delta), method, max_iter).point.delta
+    second = maximise(problem, problem.at(robust), method, max_iter)
+    if second.trouble or second.point.llf < (start if first.trouble else first.point).llf + 1e-4:
+        return first
+    restart = second.steps[0]._replace(kind="restart")
+    return second._replace(steps=[*first.steps, restart, *second.steps[1:]])
+
+
+def from_rest(problem: Problem, start: Point, method: str, max_iter: int) -> Solution:
     """Maximise from a start whose weights are all zero.
 
     There an AR and an MA term of the same lag have the same derivative, so the information is

@@ -15,7 +15,7 @@ from countlib.core.options import Array, check_integer, check_lag, check_option
 from countlib.glarma import _kernels
 from countlib.glarma._families import as_trials, shape_information
 from countlib.glarma._recursion import EXPLOSION_REMEDY, Path, Recursion
-from countlib.glarma._solver import Point, Problem, from_glm, glm_estimate, maximise
+from countlib.glarma._solver import Point, Problem, from_glm, from_rest, glm_estimate, maximise
 from countlib.glarma.results import GLARMAResults
 
 _MAX_WORKSPACE = 2**27  # Floats, which is a gigabyte.
@@ -154,6 +154,9 @@ class GLARMA(RegressionModel):
     ) -> GLARMAResults:
         """Maximise the likelihood, from the GLM's estimates with zero AR and MA coefficients.
 
+        The likelihood can have several maxima. If the first one leaves some count very unlikely,
+        the fit restarts from estimates that ignore the outliers, and keeps the higher maximum.
+
         Parameters
         ----------
         information : {"observed", "expected"}
@@ -162,8 +165,9 @@ class GLARMA(RegressionModel):
             Newton–Raphson takes a step of Fisher scoring wherever its own step fails;
             ``"scoring"`` takes no others. Both halve a step until it raises the likelihood.
         start_params : array_like, optional
-            Another start. The likelihood can have several maxima, and the fit finds a local one.
+            Climb from here alone, with no restart.
         max_iter : int
+            The most steps from each start.
 
         Warns
         -----
@@ -198,8 +202,12 @@ class GLARMA(RegressionModel):
                 "offset (the logarithm of an exposure), and residual_power."
             )
         self._refuse_explosion(start.failed)
-        at_rest = not delta[r : r + self._recursion.size].any()
-        solution = (from_glm if at_rest else maximise)(problem, start, method, max_iter)
+        if start_params is None:
+            solution = from_glm(problem, start, method, max_iter)
+        elif delta[r : r + self._recursion.size].any():
+            solution = maximise(problem, start, method, max_iter)
+        else:
+            solution = from_rest(problem, start, method, max_iter)
         # The information on β is a sum of squares of ∂W/∂β, which an unstable filter inflates.
         growth = solution.point.expected[:r, :r].trace() / start.expected[:r, :r].trace()
         return GLARMAResults(self, solution, information, unstable=growth > _MAX_GROWTH)

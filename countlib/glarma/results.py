@@ -170,7 +170,10 @@ class GLARMAResults(Result):
 
     @property
     def history(self) -> pd.DataFrame:
-        """A row for each iteration: its ``step``, ``step_length``, ``llf`` and parameters."""
+        """A row for each iteration: its ``step``, ``step_length``, ``llf`` and parameters.
+
+        A step is the ``"start"``, a ``"newton"`` or ``"scoring"`` step, or a ``"restart"``.
+        """
         deltas, llf, kinds, lengths = zip(*self._steps, strict=True)
         progress = {
             "step": kinds,

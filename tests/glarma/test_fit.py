@@ -145,6 +145,16 @@ def test_it_converges_where_plain_newton_fails(polio):
         plain_newton(history.iloc[0, 3:].to_numpy(float))
 
 
+@pytest.mark.parametrize("truth", [(0.0, 0.75), (-1.0, 0.45)])
+def test_spikes_do_not_trap_the_fit_near_the_glm(truth):
+    y = cl.glarma.simulate(1000, beta=truth[0], ma=[truth[1]], residual_power=1, seed=0)
+    model = cl.GLARMA(y, np.ones(1000), ma=1, residual_power=1)
+    trapped, fit = model.fit(start_params=[np.log(y.mean()), 0]), model.fit()
+    assert fit.llf > trapped.llf + 50
+    assert fit.llf == pytest.approx(model.fit(start_params=truth).llf)
+    assert fit.history["step"].tolist().count("restart") == 1
+
+
 def test_the_same_lag_in_ar_and_ma_is_fitted():
     y = cl.glarma.simulate(2000, beta=1.0, ar=[0.7], ma=[-0.5], seed=0)
     model = cl.GLARMA(y, np.ones(2000), ar=1, ma=1)
