@@ -9,6 +9,7 @@ import pandas as pd
 from countlib.core.errors import DataError
 from countlib.core.inputs import as_column, check_time_order, describe_row
 from countlib.core.options import check_alpha, check_integer
+from countlib.diagnostics._quantiles import quantile
 from countlib.diagnostics.scoring import scores
 
 
@@ -85,7 +86,7 @@ def rolling_origin(
         except Exception as error:
             error.add_note(f"In the forecast from {describe_row(data.index, origin - 1)}.")
             raise
-        ends = predictive.ppf(tail), predictive.ppf(1 - tail)
+        ends = quantile(predictive, tail), quantile(predictive, 1 - tail)
         blocks.append(
             np.column_stack([*np.broadcast_arrays(y[rows], predictive.mean(), *ends), scored])
         )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from countlib.core.options import Array
 from countlib.diagnostics._predictions import as_predictions
+from countlib.diagnostics._quantiles import quantile
 
 # The sums stop where this much probability is left. Their terms are of the order of its square.
 _TAIL = 1e-9
@@ -42,7 +43,9 @@ def scores(y: Any, predictive: Any) -> pd.DataFrame:
     """
     predictions = as_predictions(y, predictive)
     counts = predictions.y
-    first, last = (np.broadcast_to(predictive.ppf(q), counts.shape) for q in (_TAIL, 1 - _TAIL))
+    first, last = (
+        np.broadcast_to(quantile(predictive, q), counts.shape) for q in (_TAIL, 1 - _TAIL)
+    )
     log_mass = predictive.logpmf(counts)
     norm = _sum_squares(predictive.pmf, first, last)
     # Between the distribution and a count that lies beyond it, every term is one.

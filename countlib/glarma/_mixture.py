@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from countlib.core.options import Array, check_number
+from countlib.diagnostics._quantiles import quantile, search_quantile
 
 
 class Mixture:
@@ -51,20 +52,8 @@ class Mixture:
         """Return the least k with P(Y ≤ k) ≥ q, for one q strictly between 0 and 1."""
         q = check_number("q", q, above=0, below=1)
         if len(self._means) == 1:
-            return self._components.ppf(q)[0]
-
-        def reached(k: Array) -> np.ndarray:
-            return self.cdf(k) >= q if q <= 0.5 else self.sf(k) <= 1 - q
-
-        high = np.ceil(np.median(self._means, axis=0))
-        low = np.full_like(high, -1.0)
-        while not (enough := reached(high)).all():
-            low, high = np.where(enough, low, high), np.where(enough, high, 2 * high + 1)
-        while (high - low > np.maximum(1, np.spacing(high))).any():
-            middle = np.ceil((low + high) / 2)
-            enough = reached(middle)
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return high + 0.0  # Turns −0 into 0.
+            return quantile(self._components, q)[0]
+        return search_quantile(self, q, np.median(self._means, axis=0))
 
     def _each(self, k: ArrayLike, function: Callable[[Array], Array]) -> Array:
         """Apply `function` to one row of counts at a time, which bounds the memory."""

@@ -117,6 +117,26 @@ def test_constant_trials_carry_on_and_varying_ones_are_needed():
         fit.forecast()
 
 
+def test_huge_counts_have_intervals_and_scores():
+    y = cl.glarma.simulate(50, beta=np.log(1e12), seed=0)
+    forecast = cl.GLARMA(y, np.ones(50)).fit().forecast()
+    assert_allclose(forecast.conf_int().iloc[0] - y.mean(), [-1.96e6, 1.96e6], rtol=1e-3)
+    ranked = cl.diagnostics.scores(y[:1], stats.poisson(y[0]))["ranked_probability"]
+    assert ranked.item() == pytest.approx(1e6 * (np.sqrt(2) - 1) / np.sqrt(np.pi), rel=1e-3)
+
+
+def test_wild_futures_are_reported():
+    y = cl.glarma.simulate(300, beta=-0.5, ma=[0.3], residual_power=1, seed=0)
+    fit = cl.GLARMA(y, np.ones(300), ma=1, residual_power=1).fit()
+    # After a very low mean, a single case is an enormous residual.
+    with pytest.warns(cl.EstimationWarning, match="explodes in .* which are left out"):
+        forecast = fit.forecast(2, offset=[-6, 0])
+    assert 0 < forecast.exploded == 10_000 - forecast.paths.shape[1]
+    with pytest.warns(cl.EstimationWarning, match="dominates the forecast mean"):
+        forecast = fit.forecast(2, offset=[-2.3, 0])
+    assert forecast.quantile(0.9).iloc[1] < 10
+
+
 def test_a_forecast_draws_and_prints(polio):
     for y in (polio[0], polio[0].to_period(), polio[0].set_axis(map(str, range(168)))):
         forecast = cl.GLARMA(y, np.ones(168), ma=1).fit().forecast(3, replications=200)

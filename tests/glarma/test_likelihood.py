@@ -1,5 +1,6 @@
 """The compiled recursions, against a plain loop with SciPy's distributions and differences."""
 
+import tracemalloc
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -138,6 +139,17 @@ def test_an_exploding_recursion_is_reported(polio, method):
     model = cl.GLARMA(*polio, ar=1)
     with pytest.raises(cl.DataError, match=r"explodes by row \d+ \(197"):
         getattr(model, method)([0, 0, 0, 0, 0, 0, 3.0])
+
+
+def test_the_recursions_memory_does_not_grow_with_the_series():
+    peaks = []
+    for nobs in (100, 100, 10_000):  # The first run loads the compiled code.
+        model = cl.GLARMA(np.arange(nobs) % 5, np.ones(nobs), ar=[1], ma=[7])
+        tracemalloc.start()
+        model.hessian([0.7, 0.1, 0.1])
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < peaks[1] + 4000
 
 
 def test_parameters_are_matched_by_name_and_checked(polio):
