@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from countlib.core.design import check_estimate_exists, listed, make_design
+from countlib.core.design import check_estimate_exists, check_log_offset, listed, make_design
 from countlib.core.errors import DataError, warn
 from countlib.core.inputs import as_column, check_time_order, common_index, describe_row
 from countlib.core.model import RegressionModel
@@ -84,6 +84,7 @@ class GLARMA(RegressionModel):
         response, nobs = design.response, len(design.y)
         response.check_counts()
         check_time_order(response.index)
+        check_log_offset(design)
         sizes = as_trials(trials, family, nobs)
         self._trials, highest = sizes.values, None
         if family == "binomial":

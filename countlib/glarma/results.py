@@ -72,6 +72,7 @@ class GLARMAResults(Result):
         self.iterations = len(solution.steps) - 1
         self._steps, self._information, self._delta = solution.steps, information, point.delta
         _, self._weights, self._kappa = model._split(point.delta)
+        self._misfit = point.surprise > 20 + np.log(len(design.y))
         self._at_limit = model._recursion.has_shape and self._kappa == 0
 
         size, r = len(point.delta), len(design.names)
@@ -320,6 +321,11 @@ class GLARMAResults(Result):
             "Iterations": str(self.iterations),
         }
         notes = [message for message, _ in self._warnings]
+        if self._misfit:
+            notes.append(
+                "At least one count is all but impossible under this fit. Look for an outlier, "
+                "for overdispersion, or for a higher maximum from other start_params."
+            )
         if self.nmissing:
             facts = {"Missing counts": str(self.nmissing), **facts}
             notes.append("A missing count has a residual of zero and is not in the likelihood.")

@@ -153,6 +153,7 @@ def test_spikes_do_not_trap_the_fit_near_the_glm(truth):
     assert fit.llf > trapped.llf + 50
     assert fit.llf == pytest.approx(model.fit(start_params=truth).llf)
     assert fit.history["step"].tolist().count("restart") == 1
+    assert ["impossible" in each.summary().as_html() for each in (trapped, fit)] == [True, False]
 
 
 def test_the_same_lag_in_ar_and_ma_is_fitted():
@@ -354,6 +355,7 @@ def test_a_formula_fit_pickles_and_still_forecasts():
         ({"ma": [168]}, "that far apart"),
         ({"ma": 165}, "too few"),
         ({"residual_power": -1}, "at least 0"),
+        ({"offset": np.linspace(1e4, 2e4, 168)}, "log"),
         ({"trials": 20}, "belongs to family='binomial'"),
         ({"family": "binomial"}, "more successes than trials"),
         ({"family": "binomial", "trials": 20.5}, "impossible number of trials"),
