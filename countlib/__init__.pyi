@@ -1,5 +1,7 @@
 from . import datasets as datasets
+from . import diagnostics as diagnostics
 from . import el as el
+from . import glarma as glarma
 from . import latent as latent
 from . import montecarlo as montecarlo
 from .blockel import BlockEL as BlockEL
@@ -10,6 +12,7 @@ from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
 from .elglm import ELGLM as ELGLM
+from .glarma import GLARMA as GLARMA
 from .latent import LatentPoisson as LatentPoisson
 
 __version__: str
