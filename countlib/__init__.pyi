@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import edarma as edarma
 from . import montecarlo as montecarlo
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import CountlibWarning as CountlibWarning
@@ -6,5 +7,6 @@ from .core.errors import DataError as DataError
 from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
+from .edarma import EDARMA as EDARMA
 
 __version__: str
