@@ -1,0 +1,101 @@
+"""Tests of a fit: Ljung–Box, and the constrained fit against the free one."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from countlib.core.errors import ConvergenceWarning, DataError, warn
+from countlib.core.options import Array, Seed, check_integer, check_option
+from countlib.edarma import _kernels
+from countlib.edarma._estimate import Estimate, Settings, estimate
+from countlib.edarma._margins import POWERS
+from countlib.edarma.simulate import simulate
+from countlib.results.hypothesis import HypothesisTest, chi2_test
+
+if TYPE_CHECKING:
+    from countlib.edarma.results import EDARMAResults
+
+
+def ljung_box(fit: "EDARMAResults", lags: int) -> HypothesisTest:
+    """Refer the Ljung–Box statistic of the standardised prediction errors to χ²."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    statistic = acorr_ljungbox(fit.resid_pearson.to_numpy(), lags=[lags])["lb_stat"].iloc[0]
+    note = "After Yule–Walker the p-value tends to be too small." * (fit._settings.method != "ql")
+    null = f"no autocorrelation in the residuals at lags 1 to {lags}"
+    return chi2_test("Ljung–Box test", null, statistic, lags - fit._settings.terms, note)
+
+
+def _ratio(z: Array, settings: Settings) -> tuple[float, Estimate]:
+    """Return the quasi-likelihood ratio statistic, and the constrained fit."""
+    inner = estimate(z, replace(settings, constrained=True))
+    outer = estimate(z, replace(settings, constrained=False), start=inner)
+    if not (inner.converged and outer.converged):
+        message = "A fit behind the test stopped short. Fit with a larger max_iter."
+        warn(message, ConvergenceWarning)
+    assert inner.bands is not None
+    assert outer.bands is not None
+    gap = _kernels.profile(z, inner.ar, inner.bands, settings.skip)[0]
+    gap -= _kernels.profile(z, outer.ar, outer.bands, settings.skip)[0]
+    statistic = (len(z) - settings.skip) * gap
+    # Where the free fit is itself valid, what remains is the optimisers' error.
+    return statistic if gap > 1e-8 else 0.0, inner
+
+
+def constraint_test(
+    fit: "EDARMAResults", calibration: str, replications: int, seed: Seed
+) -> HypothesisTest:
+    """Compare the two fits; `EDARMAResults.constraint_test` describes the arguments."""
+    from countlib.montecarlo import replicate
+
+    check_option("calibration", calibration, ("bootstrap", "chi2"))
+    replications = check_integer("replications", replications, minimum=1)
+    model, settings = fit.model, fit._settings
+    p, q = settings.order
+    if settings.method != "ql":
+        raise ValueError('The test compares quasi-likelihoods. Fit with method="ql".')
+    if calibration == "chi2" and p <= q:
+        raise ValueError(
+            "With q ≥ p the two fits have the same number of parameters, so there is no χ². "
+            'Use calibration="bootstrap".'
+        )
+    if calibration == "bootstrap" and model.margin not in POWERS:
+        raise ValueError(
+            f"The bootstrap simulates these margins only: {', '.join(POWERS)}. Fit with the "
+            'nearest, which gives the same statistic, or use calibration="chi2".'
+        )
+    model._settings("ql", (p, q), False, settings.skip, settings.starts, settings.max_iter)
+    name, null = "Quasi-likelihood ratio test", f"a thinned ARMA({p}, {q})"
+    statistic, inner = _ratio(model._z, settings)
+    if calibration == "chi2":
+        return chi2_test(
+            name, null, statistic, p - q, "χ² is a rough guide for non-normal margins."
+        )
+
+    margin, mean, nobs = model.margin, model._mean, fit.nobs
+    dispersion = model._margin.dispersion(mean, inner.variance * model._variance)
+    if margin == "poisson" or dispersion <= 0:
+        margin, dispersion = "poisson", 1.0
+
+    def once(rng: np.random.Generator) -> dict[str, float]:
+        x = simulate(
+            nobs,
+            ar=inner.ar,
+            ma=inner.ma,
+            margin=margin,
+            mean=mean,
+            dispersion=dispersion,
+            seed=rng,
+            tolerance=1e-3,
+        )
+        if x.min() == x.max():
+            raise DataError("A simulated series is constant.")
+        return {"statistic": _ratio((x - x.mean()) / x.std(), settings)[0]}
+
+    study = replicate(once, replications, seed=seed, workers=1, progress=False)
+    draws = study["statistic"]
+    pvalue = float((1 + (draws >= statistic).sum()) / (1 + len(draws)))
+    note = f"Calibrated on {len(draws)} series simulated from the constrained fit"
+    failed = f"; {study.failed} more failed." if study.failed else "."
+    return HypothesisTest(name, null, statistic, None, pvalue, note + failed)

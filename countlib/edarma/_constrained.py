@@ -1,0 +1,129 @@
+"""Fits in the thinned process's own coefficients: to the data, and to a free ARMA fit."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from countlib.core.options import Array
+from countlib.edarma import _kernels
+from countlib.edarma._search import Mode, spread, to_point
+from countlib.edarma.process import SLACK, fault, horizon, thinned_acf
+
+# Stands for a likelihood of zero, since the optimiser cannot take an infinite loss.
+_HOPELESS = 1e3
+_STEP = 1e-6
+
+
+def jacobian(function: Callable[[Array], Array | float], point: Array) -> Array:
+    """Differentiate by central differences; the last axis runs over the arguments."""
+    columns = [
+        np.subtract(function(point + step), function(point - step)) / (2 * _STEP)
+        for step in _STEP * np.eye(len(point))
+    ]
+    return np.array(columns).T
+
+
+def maximise(z: Array, order: tuple[int, int], skip: int, starts: int | None, limit: int) -> Mode:
+    """Maximise eq. (15) over valid φ and ψ. The point holds the angles of φ, and then ψ."""
+
+    @cache
+    def best(p: int, q: int) -> Mode:
+        if p + q == 0:
+            return Mode(np.zeros(0), _loss(np.zeros(0), z, 0, skip), True)
+        points = sorted(_candidates(p, q), key=lambda point: _loss(point, z, p, skip))
+        points = points[: starts or min(3 * (p + q) - 2, 8)]
+        if starts != 1 and p + q > 1:  # So that the likelihood cannot fall as the order rises.
+            points += [np.insert(best(p - 1, q).point, p - 1, 0.0)] if p else []
+            points += [np.append(best(p, q - 1).point, 0.0)] if q else []
+        modes = [_climb(point, z, p, skip, limit) for point in points]
+        return min(modes, key=lambda mode: mode.loss - 1e-7 * mode.converged)
+
+    return best(*order)
+
+
+def _split(point: Array, p: int) -> tuple[Array, Array]:
+    return _kernels.from_angles(point[:p]), point[p:]
+
+
+def _loss(point: Array, z: Array, p: int, skip: int) -> float:
+    ar, ma = _split(point, p)
+    return min(_kernels.profile(z, ar, _kernels.thinned_bands(ar, ma), skip)[0], _HOPELESS)
+
+
+def _ma_for(ar: Array, weights: Array) -> Array:
+    """Return the ψ that makes α_1, ..., α_q equal to `weights`."""
+    return np.convolve(np.r_[1.0, -ar], np.r_[1.0, weights])[1 : len(weights) + 1]
+
+
+@cache
+def _candidates(p: int, q: int) -> list[Array]:
+    """Spread points over valid processes: φ ≥ 0 with a sum below 1, and first weights in (0, 1)."""
+    points = []
+    for row in spread(12 * (p + q), p + q + 1):
+        shares = row[1 : p + 1] ** 3 + 1e-3
+        ar = (1 - 0.98 * row[0] ** 2 - 0.01) * shares / shares.sum()
+        points.append(to_point(ar, _ma_for(ar, 0.9 * row[p + 1 :] ** 2 + 0.01)))
+    return points
+
+
+def _climb(start: Array, z: Array, p: int, skip: int, max_iter: int) -> Mode:
+    """Climb from a valid point to a valid mode, holding as many weights in [0, 1] as it takes."""
+    from scipy.optimize import minimize
+
+    q = len(start) - p
+    lags = q + 1 if p < 2 else 40 + 2 * (p + q)
+    bounds = [(0 if p == 1 else -np.pi / 2, np.pi / 2)] * p + [(None, None)] * q
+
+    def loss(point: Array) -> float:
+        return _loss(point, z, p, skip)
+
+    def room(point: Array) -> Array:
+        weights = _kernels.expand(*_split(point, p), lags)[1:]
+        return np.concatenate([weights, 1 - weights[: 40 + 2 * (p + q)]])
+
+    limits = {"type": "ineq", "fun": room, "jac": lambda point: jacobian(room, point)}
+    point, options = start, {"maxiter": max_iter, "ftol": 1e-11}
+    while True:
+        found = minimize(
+            loss,
+            point,
+            jac=lambda point: jacobian(loss, point),
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[limits] if q or p > 1 else [],
+            options=options,
+        )
+        point = found.x
+        valid = not fault(*_split(point, p))
+        if valid or lags > 2000 or room(point).min() < -SLACK:
+            break
+        lags *= 3
+    if not valid or found.fun > loss(start) + 1e-9:
+        return Mode(start, loss(start), False)
+    return Mode(point, float(found.fun), bool(found.success))
+
+
+def matched_lags(ar: Array, m: int) -> int:
+    """Return the number of autocorrelations on which two processes with this φ are compared."""
+    return min(horizon(ar, np.zeros(m), 1e-6), 5000) + 1
+
+
+def nearest_ma(ar: Array, acf: Array, q: int) -> Array:
+    """Return the ψ whose thinned process, with this φ, has the nearest ACF in least squares.
+
+    A match can have a twin with weights that are no shares, so ties go to the valid one.
+    """
+    from scipy.optimize import least_squares
+
+    def gaps(ma: Array) -> Array:
+        return np.nan_to_num(thinned_acf(ar, ma, len(acf) - 1) - acf, posinf=1e6, neginf=-1e6)
+
+    def rank(ma: Array) -> float:
+        outside = np.maximum(np.abs(_kernels.expand(ar, ma, q) - 0.5) - 0.5, 0).sum()
+        return float(np.linalg.norm(gaps(ma)) + 1e-6 * outside / (1 + outside))
+
+    starts = [_ma_for(ar, np.full(q, weight)) for weight in (0.02, 0.3, 0.9)]
+    with np.errstate(all="ignore"):
+        fits = [least_squares(gaps, start, method="lm", xtol=1e-13, ftol=1e-13) for start in starts]
+        return min((fit.x for fit in fits), key=rank)

@@ -1,0 +1,111 @@
+"""Standard errors that assume neither a normal margin nor independent innovations.
+
+The innovations of the equivalent ARMA are uncorrelated but dependent, so the usual inverse
+information is wrong. We write each estimate as a mean of influences, one for each time, and take
+their long-run covariance with Bartlett's weights.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from countlib.core.errors import EstimationWarning, warn
+from countlib.core.options import Array
+from countlib.core.sandwich import bartlett, lagged_crossproduct, lagged_sums, sandwich
+from countlib.edarma import _kernels, _yule_walker
+from countlib.edarma._constrained import jacobian, matched_lags
+from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, shape_of
+from countlib.edarma.process import horizon, thinned_acf
+
+if TYPE_CHECKING:
+    from countlib.edarma.results import EDARMAResults
+
+
+def covariance(fit: "EDARMAResults", max_lag: int) -> Array:
+    """Return the covariance of (mean, φ, ψ, dispersion)."""
+    model, found, settings, nobs = fit.model, fit._estimate, fit._settings, fit.nobs
+    if settings.method == "ql":
+        influence, lost = _likelihood_influence(model._z, found, settings)
+    else:
+        influence = _moment_influence(model._z, settings.method, len(found.ar))
+        lost = np.zeros(len(found.ar) + 1, dtype=bool)
+    matrix = lagged_crossproduct(influence, bartlett(max_lag)) / len(influence) ** 2
+
+    # So far the first and last are the mean and variance of the standardised series.
+    slopes = np.eye(len(matrix))
+    slopes[0, 0] = model._variance**0.5
+    if fit._stationary:
+        # The mean's variance needs second moments only, and the model knows them at every lag.
+        lags = min(nobs - 1, horizon(found.ar, fit._bands[1:]))
+        acovf = _kernels.autocovariances(found.ar, fit._bands, lags)
+        exact = (2 * acovf @ (1 - np.arange(lags + 1) / nobs) - acovf[0]) / nobs
+        slopes[0, 0] *= np.sqrt(max(exact, 0) / matrix[0, 0])
+    by_mean, by_variance = model._margin.dispersion_slopes(fit.mean, fit.variance)
+    slopes[-1, [0, -1]] = by_mean * slopes[0, 0], by_variance * model._variance
+    matrix = sandwich(slopes, matrix)
+    np.fill_diagonal(matrix, np.where(np.r_[False, lost], np.inf, np.abs(matrix.diagonal())))
+    if lost.any():
+        warn(
+            "Some standard errors are infinite: at this estimate the AR and MA parts share a "
+            "root, or one lies on the unit circle. Try a lower order.",
+            EstimationWarning,
+        )
+    return matrix
+
+
+def _moment_influence(z: Array, method: str, p: int) -> Array:
+    """Linearise a Yule–Walker estimate in the sample autocovariances."""
+    nobs, lags = len(z), _yule_walker.lags_needed(method, p)
+    acovf = lagged_sums(z, lags) / nobs
+    slopes = jacobian(lambda at: np.r_[_yule_walker.solve(method, at / at[0], p), at[0]], acovf)
+    influence = np.zeros((nobs, p + 2))
+    influence[:, 0] = z
+    for lag in range(lags + 1):
+        influence[lag:, 1:] += np.outer(z[lag:] * z[: nobs - lag], slopes[:, lag])
+    return influence - influence.mean(axis=0)
+
+
+def _likelihood_influence(
+    z: Array, found: Estimate, settings: Settings
+) -> tuple[Array, NDArray[np.bool_]]:
+    """Carry each time's score to the reported parameters, and mark those not identified."""
+    assert found.bands is not None
+    (p, q), free = settings.order, settings.free
+    ma = found.ma if found.chi is None else found.chi
+    point = np.r_[found.ar, ma, np.log(found.bands[0] / shape_of(found.ar, ma, free)[0])]
+
+    def model(at: Array) -> tuple[Array, Array]:
+        return at[:p], np.exp(at[-1]) * shape_of(at[:p], at[p:-1], free)
+
+    def errors_and_logs(at: Array) -> Array:
+        errors, variances = filtered(z, *model(at), settings.skip)
+        return np.concatenate([errors, np.log(variances)])
+
+    errors, variances = filtered(z, *model(point), settings.skip)
+    errors = errors / np.sqrt(variances)
+    with np.errstate(invalid="ignore"):
+        of_errors, of_logs = np.split(jacobian(errors_and_logs, point), 2)
+    of_errors = of_errors / np.sqrt(variances)[:, None]
+    scores = (errors**2 - 1)[:, None] * of_logs / 2 - errors[:, None] * of_errors
+    information = (of_errors.T @ of_errors + of_logs.T @ of_logs / 2) / len(errors)
+
+    reported = np.eye(p + q + 1, len(point))
+    reported[-1] = jacobian(lambda at: _kernels.autocovariances(*model(at), 0)[0], point)
+    if not (np.isfinite(information).all() and np.isfinite(reported).all()):
+        return np.pad(errors[:, None], [(0, 0), (0, p + q + 1)]), np.full(p + q + 1, True)
+    if free and q:
+        # ψ is a least-squares match, so it moves as the regression of the gap on its slopes.
+        lags = matched_lags(found.ar, len(ma))
+        gap = jacobian(
+            lambda at: fitted_acf(*model(at), lags) - thinned_acf(at[:p], found.ma, lags), point
+        )
+        slopes = jacobian(lambda psi: thinned_acf(found.ar, psi, lags), found.ma)
+        reported[p:-1] = np.linalg.lstsq(slopes, gap, rcond=None)[0]
+
+    values, vectors = np.linalg.eigh(information)
+    flat = values < 1e-9
+    along = reported @ vectors
+    lost = (np.abs(along[:, flat]) > 1e-3).any(axis=1)
+    influence = scores @ vectors[:, ~flat] / values[~flat] @ along[:, ~flat].T
+    return np.column_stack([errors, influence]), lost

@@ -1,0 +1,296 @@
+"""The Gaussian likelihood of an ARMA process, and the search for its maximum.
+
+A process is given by `ar` and `bands`: its coefficients φ, and the autocovariances at lags
+0, ..., m of the moving average W_t = φ(B)Z_t, with m ≥ p. The free fit and the thinned process
+differ only in how they make their bands.
+
+`skip` is the number of first values that the likelihood is conditional on; 0 makes it exact.
+"""
+
+import math
+
+import numpy as np
+
+from countlib.core.compiled import kernel
+from countlib.core.options import Array
+
+# The largest partial autocorrelation of the AR part. Beyond it, rounding spoils the derivatives.
+AR_LIMIT = 0.9999
+_STEP = 2e-5
+
+
+@kernel
+def expand(ar: Array, ma: Array, nlags: int) -> Array:
+    """Return the coefficients α_0, ..., α_nlags of ψ(z)/φ(z), by eq. (7)."""
+    weights = np.zeros(nlags + 1)
+    weights[0] = 1.0
+    for j in range(1, nlags + 1):
+        weight = ma[j - 1] if j <= len(ma) else 0.0
+        for k in range(min(j, len(ar))):
+            weight += ar[k] * weights[j - 1 - k]
+        weights[j] = weight
+    return weights
+
+
+@kernel
+def ma_bands(ma: Array, order: int) -> Array:
+    """Return the autocovariances, to lag `order`, of a moving average of unit white noise."""
+    bands = np.zeros(order + 1)
+    bands[0] = 1.0
+    for j in range(len(ma)):
+        bands[j + 1] += ma[j]
+        for k in range(j + 1):
+            bands[j - k] += ma[j] * ma[k]
+    return bands
+
+
+@kernel
+def _solve(system: Array) -> bool:
+    """Solve [A | b] in place, leaving x in the last column; say whether all pivots were positive.
+
+    Rows are never exchanged, so for a symmetric A the answer says if it is positive definite.
+    """
+    size = len(system)
+    for i in range(size):
+        pivot = system[i, i]
+        if not pivot > 0:
+            return False
+        for k in range(i, size + 1):
+            system[i, k] /= pivot
+        for j in range(size):
+            if j != i:
+                multiple = system[j, i]
+                for k in range(i, size + 1):
+                    system[j, k] -= multiple * system[i, k]
+    return True
+
+
+@kernel
+def _cross(ar: Array, bands: Array) -> Array:
+    """Return cov(Z_t, W_(t+h)) for h = 0, ..., m."""
+    cross = bands.copy()
+    for h in range(len(bands) - 2, -1, -1):
+        for k in range(min(len(ar), len(bands) - 1 - h)):
+            cross[h] += ar[k] * cross[h + k + 1]
+    return cross
+
+
+@kernel
+def autocovariances(ar: Array, bands: Array, nlags: int) -> Array:
+    """Return the autocovariances of Z to lag `nlags`, or NaN if `ar` is not causal."""
+    p, cross = len(ar), _cross(ar, bands)
+    # γ(h) − Σφ_k γ(h − k) = cross[h]. Levinson's recursion, run backwards, makes this triangular.
+    phi, right = np.zeros((p + 1, p + 1)), np.zeros((p + 1, p + 1))
+    for h in range(p + 1):
+        phi[p, h], right[p, h] = ar[h - 1] if h else 0.0, cross[h]
+    gamma = np.zeros(max(nlags, p) + 1)
+    for k in range(p, 0, -1):
+        kappa = phi[k, k]
+        if not abs(kappa) < 1:
+            return np.full(nlags + 1, np.nan)
+        for h in range(k):
+            phi[k - 1, h] = (phi[k, h] + kappa * phi[k, k - h]) / (1 - kappa**2) if h else 0.0
+            right[k - 1, h] = (right[k, h] + kappa * right[k, k - h]) / (1 - kappa**2)
+    for h in range(len(gamma)):
+        k = min(h, p)
+        total = right[h, h] if h <= p else cross[h] if h < len(cross) else 0.0
+        for j in range(1, k + 1):
+            total += phi[k, j] * gamma[h - j]
+        gamma[h] = total
+    return gamma[: nlags + 1]
+
+
+@kernel
+def factor(ar: Array, bands: Array, size: int, skip: int) -> tuple[Array, Array]:
+    """Factor the banded covariance of (Z_1, ..., Z_p, W_(p+1), ...) as L D L'.
+
+    Returns ``lower[t, h − 1] = L[t, t − h]`` and the diagonal of D. The rows converge, and stop
+    there: the last one returned stands for all that follow.
+    """
+    m, head = len(bands) - 1, 0 if skip else len(ar)
+    gamma, cross = autocovariances(ar, bands, head), _cross(ar, bands)
+    lower, variances = np.empty((size, m)), np.empty(size)
+    unchanged = 0
+    for t in range(size):
+        reach, change = min(t, m), 0.0
+        variance = gamma[0] if t < head else bands[0]
+        for h in range(m, 0, -1):
+            if h > reach:
+                lower[t, h - 1] = 0.0
+                continue
+            value = gamma[h] if t < head else cross[h] if t - h < head else bands[h]
+            for k in range(h + 1, reach + 1):
+                value -= lower[t, k - 1] * variances[t - k] * lower[t - h, k - h - 1]
+            entry = value / variances[t - h]
+            variance -= entry * value
+            change += abs(entry - lower[t - 1, h - 1])
+            lower[t, h - 1] = entry
+        variances[t] = variance
+        unchanged = unchanged + 1 if t > head + m and change < 1e-14 else 0
+        if unchanged > m:
+            return lower[: t + 1], variances[: t + 1]
+    return lower, variances
+
+
+@kernel
+def innovations(z: Array, ar: Array, bands: Array, skip: int) -> tuple[Array, Array]:
+    """Return the one-step prediction errors of ``z[skip:]``, and their variances from `factor`."""
+    p, m, size = len(ar), len(bands) - 1, len(z) - skip
+    lower, variances = factor(ar, bands, size, skip)
+    errors = np.empty(size)
+    for t in range(size):
+        row, error = min(t, len(variances) - 1), z[t + skip]
+        if t + skip >= p:
+            for k in range(p):
+                error -= ar[k] * z[t + skip - 1 - k]
+        for h in range(min(t, m), 0, -1):
+            error -= lower[row, h - 1] * errors[t - h]
+        errors[t] = error
+    return errors, variances
+
+
+@kernel
+def profile(z: Array, ar: Array, bands: Array, skip: int) -> tuple[float, float]:
+    """Return −2/n times eq. (15), less log(2πe), at the best multiple of `bands`; and that one."""
+    errors, variances = innovations(z, ar, bands, skip)
+    squares, steady, logdet, product = 0.0, 0.0, 0.0, 1.0
+    for t in range(len(variances)):
+        if not variances[t] > 0:
+            return np.inf, np.nan
+        squares += errors[t] ** 2 / variances[t]
+        product *= variances[t]
+        if not 1e-100 < product < 1e100:
+            logdet, product = logdet + math.log(product), 1.0
+    for t in range(len(variances), len(errors)):
+        steady += errors[t] ** 2
+    logdet += math.log(product) + (len(errors) - len(variances)) * math.log(variances[-1])
+    scale = (squares + steady / variances[-1]) / len(errors)
+    return (math.log(scale) + logdet / len(errors), scale) if scale > 0 else (np.inf, np.nan)
+
+
+@kernel
+def thinned_bands(ar: Array, ma: Array) -> Array:
+    """Return the bands γ_U + γ_V of section 4 for a thinned process with σ_ε² = 1."""
+    order = max(len(ar), len(ma))
+    bands, noise = ma_bands(ma, order), np.empty(len(ar))
+    top, bottom = 1.0, 1.0
+    for k in range(len(ma)):
+        top += ma[k]
+    for k in range(len(ar)):
+        bottom, noise[k] = bottom - ar[k], -ar[k]
+    residual_variance = top / bottom - autocovariances(ar, bands, 0)[0]
+    noise = ma_bands(noise, order)
+    for h in range(order + 1):
+        bands[h] += residual_variance * noise[h]
+    return bands
+
+
+@kernel
+def from_angles(angles: Array) -> Array:
+    """Return the causal φ whose partial autocorrelations are the sines of `angles`.
+
+    The sine evens out the likelihood's curvature, and makes a maximum at the edge of the causal
+    region an ordinary stationary point.
+    """
+    ar = np.empty(len(angles))
+    for i in range(len(angles)):
+        kappa = AR_LIMIT * math.sin(angles[i])
+        for j in range((i + 1) // 2):
+            a, b = ar[j], ar[i - 1 - j]
+            ar[j], ar[i - 1 - j] = a - kappa * b, b - kappa * a
+        ar[i] = kappa
+    return ar
+
+
+@kernel
+def _first_order_loss(phi: float, chi: float, z: Array, skip: int) -> float:
+    """Return the loss of `profile` for an ARMA(1, 1), the commonest case, four times as fast."""
+    if abs(chi) > 1:
+        chi = 1 / chi
+    size = len(z) - skip
+    error = z[skip] - phi * z[skip - 1] if skip else z[0]
+    # The variance of a prediction error is 1 + excess, and the excess dies away.
+    excess = chi**2 if skip else (phi + chi) ** 2 / (1 - phi**2)
+    squares, determinant, t = 0.0, 1.0, skip + 1
+    while t < len(z) and excess > 1e-16:
+        inverse = 1 / (1 + excess)
+        squares += error**2 * inverse
+        determinant *= 1 + excess
+        error = z[t] - phi * z[t - 1] - chi * inverse * error
+        excess *= chi**2 * inverse
+        t += 1
+    for s in range(t, len(z)):
+        squares += error**2
+        error = z[s] - phi * z[s - 1] - chi * error
+    squares += error**2 / (1 + excess)
+    loss = math.log(squares / size) if squares > 0 else np.inf
+    return loss + math.log(determinant * (1 + excess)) / size
+
+
+@kernel
+def loss_at(point: Array, z: Array, p: int, skip: int) -> float:
+    """Return the loss at `point`, which holds the p angles of φ and then χ, invertible or not."""
+    if p == 1 and len(point) == 2:
+        return _first_order_loss(AR_LIMIT * math.sin(point[0]), point[1], z, skip)
+    return profile(z, from_angles(point[:p]), ma_bands(point[p:], len(point) - p), skip)[0]
+
+
+@kernel
+def _derivatives(point: Array, loss: float, z: Array, p: int, skip: int) -> Array:
+    """Return [Hessian | −gradient] by finite differences."""
+    size = len(point)
+    system, above, moved = np.empty((size, size + 1)), np.empty(size), point.copy()
+    for i in range(size):
+        moved[i] = point[i] - _STEP
+        below = loss_at(moved, z, p, skip)
+        moved[i] = point[i] + _STEP
+        above[i] = loss_at(moved, z, p, skip)
+        system[i, size] = (below - above[i]) / (2 * _STEP)
+        system[i, i] = (above[i] - 2 * loss + below) / _STEP**2
+        for j in range(i):
+            moved[j] = point[j] + _STEP
+            mixed = loss_at(moved, z, p, skip) - above[i] - above[j] + loss
+            system[i, j] = system[j, i] = mixed / _STEP**2
+            moved[j] = point[j]
+        moved[i] = point[i]
+    return system
+
+
+@kernel
+def descend(start: Array, z: Array, p: int, skip: int, max_iter: int) -> tuple[Array, float, bool]:
+    """Run damped Newton steps; return the point, the loss, and whether it is a minimum."""
+    point, size, damping = start.copy(), len(start), 0.0
+    loss = loss_at(point, z, p, skip)
+    for _ in range(max_iter):
+        derivatives = _derivatives(point, loss, z, p, skip)
+        damping, convex = damping / 8 if damping > 1e-6 else 0.0, True
+        while True:
+            system = derivatives.copy()
+            for i in range(size):
+                system[i, i] += damping
+            if _solve(system):
+                trial, gain, length = point.copy(), 0.0, 0.0
+                for i in range(size):
+                    trial[i] += system[i, size]
+                    gain += system[i, size] * derivatives[i, size]
+                    length = max(length, abs(system[i, size]))
+                if gain < 1e-11 and not convex and damping < 1e3:  # A saddle: step off it.
+                    for i in range(size):
+                        point[i] += 0.05 * math.sin(1.0 + i * i)
+                    loss = loss_at(point, z, p, skip)
+                    break
+                lower = loss_at(trial, z, p, skip) if length < 0.4 else np.inf
+                # Rounding can hide a small gain, which is then too small to matter.
+                done = gain < (1e-10 if lower < loss else 1e-8) and damping < 1e-2
+                if lower < loss:
+                    point, loss = trial, lower
+                if done:
+                    return point, loss, True
+                if lower == loss:
+                    break
+            elif damping > 1e-3:
+                convex = False
+            damping = max(3 * damping, 1e-4)
+            if damping > 1e8:
+                return point, loss, False
+    return point, loss, False

@@ -1,0 +1,49 @@
+"""The roots plot and the diagnostic figure."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from countlib.core.options import Array
+from countlib.core.sandwich import lagged_sums
+from countlib.diagnostics._panels import axes_or_new, draw_acf, draw_fit, draw_residuals, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from countlib.edarma.results import EDARMAResults
+
+
+def draw_roots(ax: "Axes | None", roots: NDArray[np.complex128]) -> "Axes":
+    """Draw the roots of φ(z) and the unit circle."""
+    ax = axes_or_new(ax)
+    turn = np.linspace(0, 2 * np.pi, 201)
+    ax.axhline(0, color="0.85", linewidth=0.8)
+    ax.axvline(0, color="0.85", linewidth=0.8)
+    ax.plot(np.cos(turn), np.sin(turn), color="0.3", linewidth=1)
+    ax.plot(roots.real, roots.imag, "o", color="C0")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set(xlabel="Real part", ylabel="Imaginary part", title="Roots of φ(z)")
+    return ax
+
+
+def draw_diagnostics(fit: "EDARMAResults", fig: "Figure | None") -> "Figure":
+    """Draw the fit, the sample and fitted ACFs, and the residuals with their ACF."""
+    y, fitted = fit.model._y, fit.fittedvalues.to_numpy()
+    residuals, lags = fit.resid_pearson.to_numpy(), min(20, fit.nobs - 1)
+    fig, (series, correlations, scatter, leftover, circle) = panels(fig, "AA;BC;DE")
+    band = 1.96 / np.sqrt(fit.nobs)
+    draw_fit(series, y.labels, y.values, fitted, y.name)
+    draw_acf(correlations, _sample_acf(y.values, lags), band, "Sample ACF, and the fitted (line)")
+    correlations.plot(fit.acf(lags).iloc[1:], color="C1")
+    draw_residuals(scatter, fitted, residuals, "Standardised error")
+    draw_acf(leftover, _sample_acf(residuals, lags), band, "ACF of the residuals")
+    fit.plot_roots(circle)
+    return fig
+
+
+def _sample_acf(values: Array, nlags: int) -> Array:
+    sums = lagged_sums(values - values.mean(), nlags)
+    return sums[1:] / sums[0]

@@ -1,0 +1,267 @@
+"""A fitted ARMA model with an exponential dispersion margin."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from countlib.core.errors import DataError
+from countlib.core.options import Array, Seed, check_lag
+from countlib.edarma import _checks, _kernels, process
+from countlib.edarma._constrained import matched_lags
+from countlib.edarma._covariance import covariance
+from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, spectral_factor
+from countlib.edarma._plots import draw_diagnostics, draw_roots
+from countlib.edarma.forecast import EDARMAForecast, make_forecast, smooth
+from countlib.results import HypothesisTest, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from countlib.edarma.model import EDARMA
+
+
+@dataclass(frozen=True, eq=False)
+class EquivalentARMA:
+    """The Box–Jenkins form φ(B)Z_t = χ(B)ζ_t of eq. (16), for Z = (X − X̄)/√V(X̄).
+
+    Attributes
+    ----------
+    ar, ma : ndarray
+        φ and χ.
+    innovation_variance : float
+        The variance of ζ, the error in predicting Z from its past. It is not the dispersion.
+    """
+
+    ar: Array
+    ma: Array
+    innovation_variance: float
+
+
+class EDARMAResults(Result):
+    """The outcome of `EDARMA.fit`.
+
+    `params` holds ``mean``, ``ar.L1``, ..., ``ma.L1``, ... and ``dispersion``. Their standard
+    errors hold for any margin with four moments, but not on the edge of the valid range.
+
+    Attributes
+    ----------
+    model : EDARMA
+    ar, ma : ndarray
+        The model's own φ and ψ.
+    mean, variance : float
+        The sample mean, and the fitted marginal variance γ_x(0).
+    dispersion : float
+        That variance over V(mean). For the negative binomial it is the d of μ + dμ², or 1/shape.
+    valid : bool
+        Whether some thinned process has these φ and ψ.
+    """
+
+    def __init__(
+        self, model: "EDARMA", settings: Settings, found: Estimate, max_lag: int | None = None
+    ) -> None:
+        # The base would want the covariance now, and that costs more than the fit.
+        self.model, self._settings, self._estimate, self._max_lag = model, settings, found, max_lag
+        self.nobs, self.converged = len(model._z), found.converged
+        self.ar, self.ma = found.ar.copy(), found.ma.copy()
+        self.mean, self.variance = model._mean, model._variance * found.variance
+        self.dispersion = model._margin.dispersion(self.mean, self.variance)
+        self._fault = process.fault(self.ar, self.ma)
+        self.valid = not self._fault
+        lags = [
+            f"{kind}.L{j + 1}" for kind in ("ar", "ma") for j in range(len(getattr(self, kind)))
+        ]
+        self._names = ["mean", *lags, "dispersion"]
+        self._params = np.concatenate([[self.mean], self.ar, self.ma, [self.dispersion]])
+
+    @property
+    def omega(self) -> float:
+        """ω of eq. (11), from φ and ψ: the share of the variance that the projection carries."""
+        self._require_causal()
+        return process.omega(self.ar, self.ma)
+
+    @property
+    def shock_variance(self) -> float:
+        """σ_ε² = γ_x(0)/α₊, which for an AR(1) is eq. (17)'s."""
+        return float(self.variance * (1 - self.ar.sum()) / (1 + self.ma.sum()))
+
+    @property
+    def residual_variance(self) -> float:
+        """σ_δ² = (1 − ω)γ_x(0), the variance that thinning adds to the projection."""
+        return (1 - self.omega) * self.variance
+
+    @property
+    def mismatch(self) -> float:
+        """The largest gap between the fitted ACF and that of the thinned process with φ and ψ.
+
+        The free fit has up to p parameters more than the model, so it can be matched only nearly.
+        """
+        lags = matched_lags(self.ar, max(self._settings.order))
+        fitted = fitted_acf(self.ar, self._bands, lags)
+        return float(np.abs(fitted - process.thinned_acf(self.ar, self.ma, lags)).max())
+
+    @cached_property
+    def arma(self) -> EquivalentARMA:
+        """The equivalent Box–Jenkins model: fitted freely, or else implied by φ and ψ."""
+        bands, chi = self._bands, self._estimate.chi
+        if chi is None:
+            chi, variance = spectral_factor(bands)
+        else:
+            variance = float(bands[0] / (1 + chi @ chi))
+        return EquivalentARMA(self.ar.copy(), chi.copy(), variance * self._pearson_variance)
+
+    @property
+    def closed_form_dispersion(self) -> float:
+        """Section 5's formula for an AR(1), which equals `dispersion` if `mismatch` is zero."""
+        if self._settings.order != (1, 0):
+            raise AttributeError("Section 5's closed form is for order (1, 0) only.")
+        phi, chi, margin = self.ar[0], self.arma.ma[0], self.model._margin
+        ratio = (1 + chi**2) * (1 + phi) / (1 + phi - phi**2 + phi**3)
+        variance = ratio * self.arma.innovation_variance * margin.unit_variance(self.mean)
+        return margin.dispersion(self.mean, float(variance))
+
+    @cached_property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood of the Pearson residuals Z, eq. (15), with its constant."""
+        errors, variances = filtered(self.model._z, self.ar, self._bands, self._settings.skip)
+        logs = np.log(2 * np.pi * self._pearson_variance * variances)
+        return float(-(logs + errors**2 / variances).sum() / 2)
+
+    @property
+    def aic(self) -> float:
+        """AIC, counting the fitted ARMA coefficients and the variance; the paper's is 2 lower."""
+        return -2 * self.llf + 2 * (self._settings.terms + 1)
+
+    @property
+    def bic(self) -> float:
+        """BIC, with the same count as `aic`."""
+        penalty = math.log(self.nobs - self._settings.skip)
+        return -2 * self.llf + penalty * (self._settings.terms + 1)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The best linear prediction of each value from those before it."""
+        errors, _ = filtered(self.model._z, self.ar, self._bands)
+        return self._series(self.model._y.values - errors * self.model._variance**0.5, "fitted")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """The errors of those predictions, each over its standard deviation."""
+        errors, variances = filtered(self.model._z, self.ar, self._bands)
+        return self._series(errors / np.sqrt(variances), "resid_pearson")
+
+    def acf(self, nlags: int = 20) -> pd.Series:
+        """Return the fitted autocorrelations; `Process` gives those that φ and ψ alone imply."""
+        self._require_causal()
+        assert self._estimate.bands is not None
+        values = fitted_acf(self.ar, self._estimate.bands, process.check_nlags(nlags))
+        return process.by_lag(values, "acf")
+
+    def acovf(self, nlags: int = 20) -> pd.Series:
+        """Return the fitted autocovariances."""
+        return (self.variance * self.acf(nlags)).rename("acovf")
+
+    def projection(self) -> pd.Series:
+        """Return the best linear estimate of the projection Y at each time, from the whole series.
+
+        It is X less σ_δ² Σ⁻¹(X − X̄), with Σ the covariance matrix that φ and ψ imply.
+        """
+        if not self.valid:
+            raise DataError(f"There is no projection: {self._fault}. Fit with constrained=True.")
+        noise = smooth(self.model._z, self.ar, self.ma) * self.model._variance**0.5
+        return self._series(self.model._y.values - noise, "projection")
+
+    def forecast(self, steps: int = 1) -> EDARMAForecast:
+        """Forecast the next `steps` values, with intervals on the margin's support."""
+        return make_forecast(self.model, self.ar, self._bands, steps)
+
+    def ljung_box(self, lags: int | None = None) -> HypothesisTest:
+        """Test the residuals for autocorrelation up to `lags`, by default 10 more than are fitted.
+
+        Each fitted coefficient costs a degree of freedom: p + max(p, q) in the free fit, not p + q.
+        """
+        terms = self._settings.terms
+        lags = min(terms + 10, self.nobs - 1) if lags is None else lags
+        return _checks.ljung_box(self, check_lag("lags", lags, self.nobs, minimum=terms + 1))
+
+    def constraint_test(
+        self, *, calibration: str = "bootstrap", replications: int = 199, seed: Seed = None
+    ) -> HypothesisTest:
+        """Test the constrained fit against the free one: can this be a thinned process at all?
+
+        The statistic is twice the gap in eq. (15), whichever of the two fits this one is.
+
+        Parameters
+        ----------
+        calibration : {"bootstrap", "chi2"}
+            The bootstrap simulates from the constrained fit, with the model's margin. The χ² on
+            p − q degrees of freedom needs a long series, a normal margin and weights inside
+            (0, 1); otherwise it rejects too often.
+        replications : int
+        seed : int or Generator, optional
+        """
+        return _checks.constraint_test(self, calibration, replications, seed)
+
+    def plot_roots(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the roots of φ(z) against the unit circle; a causal model has none inside."""
+        return draw_roots(ax, process.roots(self.ar))
+
+    def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw the fit, the sample and fitted ACFs, the residuals, their ACF, and the roots."""
+        return draw_diagnostics(self, fig)
+
+    @property
+    def _pearson_variance(self) -> float:
+        return self.model._variance / self.model._margin.unit_variance(self.mean)
+
+    def _require_causal(self) -> None:
+        if self._estimate.bands is None:
+            raise DataError(f'The estimates describe no process: {self._fault}. Use method="ql".')
+
+    @cached_property
+    def _stationary(self) -> bool:
+        """Whether the fitted autocovariances are those of any series; Yule–Walker's may not be."""
+        bands = self._estimate.bands
+        if bands is None or self.valid or self._settings.method == "ql":
+            return bands is not None
+        return bool(_kernels.factor(np.zeros(0), bands, 100_000, 0)[1].min() > 0)
+
+    @property
+    def _bands(self) -> Array:
+        if self._estimate.bands is None or not self._stationary:
+            raise DataError(f'The estimates describe no process: {self._fault}. Use method="ql".')
+        return self._estimate.bands
+
+    @cached_property
+    def _covariance(self) -> Array:  # type: ignore[override]
+        max_lag = math.isqrt(self.nobs) if self._max_lag is None else self._max_lag
+        return covariance(self, max_lag)
+
+    def _series(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self.model._y.labels, name=name)
+
+    def _describe(self) -> tuple[str, dict[str, str], list[str]]:
+        settings = self._settings
+        method = settings.method.upper()
+        if settings.method == "ql":
+            kind = "constrained" if settings.constrained else "free"
+            method = f"{kind} quasi-likelihood, {'conditional' if settings.skip else 'exact'}"
+        facts = {"Margin": self.model._margin.label, "Method": method}
+        facts["Shock variance σ_ε²"] = f"{self.shock_variance:.4g}"
+        if self._stationary:
+            facts["Residual variance σ_δ²"] = f"{self.residual_variance:.4g}"
+            facts["ω"] = f"{self.omega:.4g}"
+            facts["Innovation variance"] = f"{self.arma.innovation_variance:.4g}"
+            if settings.free and settings.order == (1, 0):
+                facts["Closed-form dispersion"] = f"{self.closed_form_dispersion:.4g}"
+            if settings.free:
+                facts["ACF mismatch"] = f"{self.mismatch:.3f}"
+            facts |= {"Log quasi-likelihood": f"{self.llf:.3f}", "AIC": f"{self.aic:.3f}"}
+        notes = ["Standard errors allow for a non-normal margin. Each p-value tests a zero."]
+        if self._fault:
+            notes.append(f"The estimates are outside the valid range: {self._fault}.")
+        return f"ED ARMA{settings.order}", facts, notes
