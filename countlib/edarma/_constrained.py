@@ -7,7 +7,7 @@ import numpy as np
 
 from countlib.core.options import Array
 from countlib.edarma import _kernels
-from countlib.edarma._search import Mode, spread, to_point
+from countlib.edarma._search import Mode, spread, to_angles
 from countlib.edarma.process import SLACK, fault, horizon, thinned_acf
 
 # Stands for a likelihood of zero, since the optimiser cannot take an infinite loss.
@@ -42,12 +42,13 @@ def maximise(z: Array, order: tuple[int, int], skip: int, starts: int | None, li
     return best(*order)
 
 
-def _split(point: Array, p: int) -> tuple[Array, Array]:
+def split(point: Array, p: int) -> tuple[Array, Array]:
+    """Return φ and ψ."""
     return _kernels.from_angles(point[:p]), point[p:]
 
 
 def _loss(point: Array, z: Array, p: int, skip: int) -> float:
-    ar, ma = _split(point, p)
+    ar, ma = split(point, p)
     return min(_kernels.profile(z, ar, _kernels.thinned_bands(ar, ma), skip)[0], _HOPELESS)
 
 
@@ -63,7 +64,7 @@ def _candidates(p: int, q: int) -> list[Array]:
     for row in spread(12 * (p + q), p + q + 1):
         shares = row[1 : p + 1] ** 3 + 1e-3
         ar = (1 - 0.98 * row[0] ** 2 - 0.01) * shares / shares.sum()
-        points.append(to_point(ar, _ma_for(ar, 0.9 * row[p + 1 :] ** 2 + 0.01)))
+        points.append(np.r_[to_angles(ar), _ma_for(ar, 0.9 * row[p + 1 :] ** 2 + 0.01)])
     return points
 
 
@@ -79,7 +80,7 @@ def _climb(start: Array, z: Array, p: int, skip: int, max_iter: int) -> Mode:
         return _loss(point, z, p, skip)
 
     def room(point: Array) -> Array:
-        weights = _kernels.expand(*_split(point, p), lags)[1:]
+        weights = _kernels.expand(*split(point, p), lags)[1:]
         return np.concatenate([weights, 1 - weights[: 40 + 2 * (p + q)]])
 
     limits = {"type": "ineq", "fun": room, "jac": lambda point: jacobian(room, point)}
@@ -95,7 +96,7 @@ def _climb(start: Array, z: Array, p: int, skip: int, max_iter: int) -> Mode:
             options=options,
         )
         point = found.x
-        valid = not fault(*_split(point, p))
+        valid = not fault(*split(point, p))
         if valid or lags > 2000 or room(point).min() < -SLACK:
             break
         lags *= 3

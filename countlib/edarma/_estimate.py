@@ -54,12 +54,13 @@ def estimate(z: Array, settings: Settings, start: Estimate | None = None) -> Est
     effort = skip, settings.starts, settings.max_iter
     if settings.constrained:
         mode = _constrained.maximise(z, (p, q), *effort)
+        ar, ma = _constrained.split(mode.point, p)
     else:
         extra = None
         if start is not None and start.bands is not None:
             extra = _search.to_point(start.ar, spectral_factor(start.bands)[0])
         mode = _search.maximise(z, (p, max(p, q)), *effort, extra)
-    ar, ma = _kernels.from_angles(mode.point[:p]), mode.point[p:]
+        ar, ma = _kernels.from_point(mode.point, p)
     bands = shape_of(ar, ma, settings.free)
     bands *= _kernels.profile(z, ar, bands, skip)[1]
     variance = float(_kernels.autocovariances(ar, bands, 0)[0])

@@ -228,31 +228,44 @@ def _first_order_loss(phi: float, chi: float, z: Array, skip: int) -> float:
 
 
 @kernel
+def from_point(point: Array, p: int) -> tuple[Array, Array]:
+    """Return φ and χ, invertible or not, from the p angles of φ followed by χ + φ.
+
+    The likelihood's long ridge, where the two polynomials cancel, is then a straight line.
+    """
+    ar, ma = from_angles(point[:p]), point[p:].copy()
+    for k in range(p):
+        ma[k] -= ar[k]
+    return ar, ma
+
+
+@kernel
 def loss_at(point: Array, z: Array, p: int, skip: int) -> float:
-    """Return the loss at `point`, which holds the p angles of φ and then χ, invertible or not."""
+    """Return the loss of `profile` at a point of the search."""
     if p == 1 and len(point) == 2:
-        return _first_order_loss(AR_LIMIT * math.sin(point[0]), point[1], z, skip)
-    return profile(z, from_angles(point[:p]), ma_bands(point[p:], len(point) - p), skip)[0]
+        phi = AR_LIMIT * math.sin(point[0])
+        return _first_order_loss(phi, point[1] - phi, z, skip)
+    ar, ma = from_point(point, p)
+    return profile(z, ar, ma_bands(ma, len(ma)), skip)[0]
 
 
 @kernel
 def _derivatives(point: Array, loss: float, z: Array, p: int, skip: int) -> Array:
-    """Return [Hessian | −gradient] by finite differences."""
+    """Return [Hessian | −gradient] by central differences."""
     size = len(point)
-    system, above, moved = np.empty((size, size + 1)), np.empty(size), point.copy()
+    system, moved = np.empty((size, size + 1)), point.copy()
     for i in range(size):
-        moved[i] = point[i] - _STEP
-        below = loss_at(moved, z, p, skip)
-        moved[i] = point[i] + _STEP
-        above[i] = loss_at(moved, z, p, skip)
-        system[i, size] = (below - above[i]) / (2 * _STEP)
-        system[i, i] = (above[i] - 2 * loss + below) / _STEP**2
-        for j in range(i):
-            moved[j] = point[j] + _STEP
-            mixed = loss_at(moved, z, p, skip) - above[i] - above[j] + loss
-            system[i, j] = system[j, i] = mixed / _STEP**2
-            moved[j] = point[j]
-        moved[i] = point[i]
+        for j in range(i, -1, -1):
+            moved[i], moved[j] = point[i] - _STEP, point[j] - _STEP
+            below = loss_at(moved, z, p, skip)
+            moved[i], moved[j] = point[i] + _STEP, point[j] + _STEP
+            above = loss_at(moved, z, p, skip)
+            moved[i], moved[j] = point[i], point[j]
+            curvature = (above - 2 * loss + below) / _STEP**2
+            if i == j:
+                system[i, i], system[i, size] = curvature, (below - above) / (2 * _STEP)
+            else:
+                system[i, j] = system[j, i] = (curvature - system[i, i] - system[j, j]) / 2
     return system
 
 
@@ -281,14 +294,14 @@ def descend(start: Array, z: Array, p: int, skip: int, max_iter: int) -> tuple[A
                     break
                 lower = loss_at(trial, z, p, skip) if length < 0.4 else np.inf
                 # Rounding can hide a small gain, which is then too small to matter.
-                done = gain < (1e-10 if lower < loss else 1e-8) and damping < 1e-2
+                done = gain < (1e-10 if lower < loss else 1e-8) and damping < 0.1
                 if lower < loss:
                     point, loss = trial, lower
                 if done:
                     return point, loss, True
                 if lower == loss:
                     break
-            elif damping > 1e-3:
+            elif damping > 0.03:  # More than rounding alone takes off the curvature.
                 convex = False
             damping = max(3 * damping, 1e-4)
             if damping > 1e8:

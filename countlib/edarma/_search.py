@@ -16,7 +16,7 @@ _ROUND = 25
 
 
 class Mode(NamedTuple):
-    """Where one search ended: the angles of φ followed by χ, and the loss there."""
+    """Where one search ended: its point, and the loss there."""
 
     point: Array
     loss: float
@@ -50,8 +50,7 @@ def maximise(
         if below:
             points += _extensions(below, scouted, terms, skip)
         modes = [_climb(point, scouted, terms, skip, max_iter) for point in points]
-        found = _best(modes).point
-        below.append((_kernels.from_angles(found[:terms]), found[terms:]))
+        below.append(_kernels.from_point(_best(modes).point, terms))
     if len(z) > _SCOUTED:
         distinct = {round(mode.loss, 7): mode.point for mode in modes}
         leading = [] if starts == 1 else [distinct[loss] for loss in sorted(distinct)[:_REFINED]]
@@ -97,9 +96,11 @@ def _climb(point: Array, z: Array, p: int, skip: int, max_iter: int) -> Mode:
     """
     for done in range(0, max_iter, _ROUND):
         point, loss, converged = _kernels.descend(point, z, p, skip, min(_ROUND, max_iter - done))
-        ma = _invertible(point[p:])
-        settled = converged and (len(ma) < 2 or np.abs(ma - point[p:]).max() < 1e-3)
-        point[p:] = ma
+        ma = _kernels.from_point(point, p)[1]
+        settled = converged
+        if (invertible := _invertible(ma)) is not ma:
+            settled = converged and (len(ma) == 1 or np.abs(invertible - ma).max() < 1e-3)
+            point[p:] += invertible - ma
         if settled:
             return Mode(point, loss, True)
     return Mode(point, loss, False)
@@ -123,7 +124,8 @@ def _invertible(ma: Array) -> Array:
 def _starts(p: int, m: int, count: int) -> Array:
     """Spread starts over the ridge χ(z) = φ(z), all of which is white noise.
 
-    Modes lie just off that ridge, wherever the periodogram has a peak or a trough to fit.
+    Modes lie just off that ridge, wherever the periodogram has a peak or a trough to fit. With no
+    AR terms there is no ridge, and the starts are spread over the invertible χ.
     """
     size = p or m
     if size == 1:
@@ -133,8 +135,7 @@ def _starts(p: int, m: int, count: int) -> Array:
     else:
         angles = np.vstack([np.zeros(size), 2.8 * spread(count - 1, size) - 1.4])
     points = np.zeros((count, p + m))
-    for point, row in zip(points, angles, strict=True):
-        point[:p], point[p : p + size] = row[:p], -_kernels.from_angles(row.copy())
+    points[:, :size] = angles if p else [-_kernels.from_angles(row.copy()) for row in angles]
     return points
 
 
@@ -149,9 +150,14 @@ def spread(count: int, size: int) -> Array:
 
 def to_point(ar: Array, ma: Array) -> Array:
     """Return the point of the search that stands for a causal φ and any χ."""
+    return np.r_[to_angles(ar), ma + np.r_[ar, np.zeros(len(ma) - len(ar))]]
+
+
+def to_angles(ar: Array) -> Array:
+    """Invert `from_angles`."""
     angles = np.empty(len(ar))
     while len(ar):
         kappa = np.clip(ar[-1], -_kernels.AR_LIMIT, _kernels.AR_LIMIT)
         angles[len(ar) - 1] = np.arcsin(kappa / _kernels.AR_LIMIT)
         ar = (ar[:-1] + kappa * ar[-2::-1]) / (1 - kappa**2)
-    return np.r_[angles, ma]
+    return angles

@@ -5,41 +5,47 @@ from scipy.linalg import toeplitz
 
 from countlib.core.errors import DataError
 from countlib.core.options import Array
-from countlib.edarma.process import fault
 
 _REMEDY = 'Use a lower order, or method="ql".'
 
 
 def lags_needed(method: str, p: int) -> int:
     """Return the last autocorrelation that an estimator reads."""
-    return p if method == "yw1" else 2 * p
+    return 1 if (method, p) == ("yw1", 1) else 2 * p
 
 
 def solve(method: str, acf: Array, p: int) -> Array:
     """Estimate φ from the autocorrelations at lags 0, ..., `lags_needed`."""
     if p == 0:
         return np.zeros(0)
-    return _first(acf) if method == "yw1" else _second(acf, p)
+    return _first(acf, p) if method == "yw1" else _second(acf, p)
 
 
-def _first(acf: Array) -> Array:
+def _first(acf: Array, p: int) -> Array:
     """Solve section 4's system, whose diagonal ω itself depends on φ; eq. (17) for p = 1.
 
     With a = (1, −φ), and C the autocorrelation matrix less its diagonal, the system and the
-    identity σ_ε² = φ(1)γ_x(0) together say that (e₀1′ − C)a = ωa: an eigenproblem.
+    identity σ_ε² = φ(1)γ_x(0) together say that (e₀1′ − C)a = ωa: an eigenproblem. For
+    p > 1, two valid processes can share their first p autocorrelations, so the next p choose.
     """
-    if len(acf) == 2:
+    if p == 1:
         return acf[1:] / (1 - acf[1])
-    matrix = -toeplitz(np.r_[0.0, acf[1:]])
+    matrix = -toeplitz(np.r_[0.0, acf[1 : p + 1]])
     matrix[0] += 1
     values, vectors = np.linalg.eig(matrix)
     # A vector that sums to zero has φ(1) = 0, and solves the system whatever ω should be.
     usable = (values.imag == 0) & (np.abs(vectors.sum(axis=0)) > 1e-9) & (np.abs(vectors[0]) > 1e-9)
     if not usable.any():
         raise DataError(f"The YW1 equations have no real solution for this series. {_REMEDY}")
-    ranked = vectors.real[:, usable][:, np.argsort(-values.real[usable])]
-    solutions = [-vector[1:] / vector[0] for vector in ranked.T]
-    return next((ar for ar in solutions if not fault(ar, np.zeros(0))), solutions[0])
+    solutions = [-vector[1:] / vector[0] for vector in vectors.real.T[usable]]
+
+    def miss(ar: Array) -> float:
+        implied = acf.copy()
+        for lag in range(p + 1, 2 * p + 1):
+            implied[lag] = ar @ implied[lag - p : lag][::-1]
+        return float(np.linalg.norm(implied - acf))
+
+    return min(solutions, key=miss)
 
 
 def _second(acf: Array, p: int) -> Array:

@@ -94,8 +94,8 @@ class EDARMA:
         ----------
         method : {"ql", "yw1", "yw2"}
             Quasi-likelihood, eq. (15), or for an AR(p) the Yule–Walker estimator of eq. (17) or
-            (18). YW1 reads the autocorrelations at lags 1 to p, and relies on the model for their
-            height. YW2 reads lags 1 to 2p, and uses only their ratios.
+            (18). YW1 matches the autocorrelations at lags 1 to p; if two solutions do, the next p
+            lags choose. YW2 uses only the ratios of those at lags 1 to 2p.
         likelihood : {"exact", "conditional"}
             The conditional one, as in S-Plus, is that of φ(B)Z_t for t > p. It covers fewer values
             as p grows, so compare orders by `select_order`.

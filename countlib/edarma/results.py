@@ -191,7 +191,7 @@ class EDARMAResults(Result):
     def constraint_test(
         self, *, calibration: str = "bootstrap", replications: int = 199, seed: Seed = None
     ) -> HypothesisTest:
-        """Test the constrained fit against the free one: can this be a thinned process at all?
+        """Test whether the series can be a thinned process at all: constrained fit against free.
 
         The statistic is twice the gap in eq. (15), whichever of the two fits this one is.
 

@@ -1,0 +1,216 @@
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, signal, stats
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.arima_process import arma_acovf
+from statsmodels.tsa.stattools import acf
+
+import countlib as cl
+from countlib.edarma import Process, _kernels, _search, _yule_walker, select_order, simulate
+
+SEIZURES = cl.datasets.load_seizures()["seizures"]
+Z = ((SEIZURES - SEIZURES.mean()) / np.sqrt(SEIZURES.mean())).to_numpy()
+out_of_range = pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
+
+
+def test_seizures_match_r():
+    peers = json.loads((Path(__file__).parents[1] / "reference" / "peers.json").read_text())
+    peer, fit = peers["arima_seizures"], cl.EDARMA(SEIZURES).fit()
+    assert (fit.ar[0], fit.arma.ma[0]) == pytest.approx((peer["ar"], peer["ma"]), abs=1e-5)
+    assert fit.arma.innovation_variance == pytest.approx(peer["sigma2"], abs=1e-6)
+    assert fit.llf == pytest.approx(peer["llf"], abs=1e-7)
+
+
+@pytest.mark.parametrize(("p", "printed"), [(1, 617.2786), (2, 613.6754)])
+def test_the_conditional_aic_is_the_papers(p, printed):
+    fit = cl.EDARMA(SEIZURES, (p, 0)).fit(likelihood="conditional")
+    assert fit.aic - 2 == pytest.approx(printed, abs=1e-4)
+
+
+@out_of_range
+@pytest.mark.parametrize("order", [(0, 0), (1, 0), (0, 2), (1, 2), (2, 0), (3, 1)])
+def test_likelihood_and_predictions_equal_statsmodels(order):
+    fit = cl.EDARMA(SEIZURES, order).fit(starts=1)
+    params = np.r_[fit.ar, fit.arma.ma, fit.arma.innovation_variance]
+    peer = ARIMA(Z, order=(order[0], 0, max(order)), trend="n").filter(params)
+    assert (fit.llf, fit.aic, fit.bic) == pytest.approx((peer.llf, peer.aic, peer.bic), abs=1e-6)
+    scale, forecast = np.sqrt(fit.mean), fit.forecast(7)
+    np.testing.assert_allclose(fit.fittedvalues, fit.mean + scale * peer.fittedvalues, atol=1e-7)
+    np.testing.assert_allclose(fit.resid_pearson, peer.standardized_forecasts_error[0], atol=1e-7)
+    np.testing.assert_allclose(forecast.mean, fit.mean + scale * peer.forecast(7), atol=1e-7)
+    np.testing.assert_allclose(
+        forecast.variance / forecast.mean, peer.get_forecast(7).var_pred_mean, rtol=1e-6
+    )
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.integers(0, 3), st.integers(0, 2), st.booleans(), st.integers(0, 1000))
+def test_the_loss_is_a_dense_normal_likelihood(p, more, conditional, seed):
+    rng = np.random.default_rng(seed)
+    ar, chi = _kernels.from_angles(rng.uniform(-1.3, 1.3, p)), rng.normal(size=p + more)
+    z, skip, phi = rng.normal(size=60), p * conditional, np.r_[1, -ar]
+    values = signal.lfilter(phi, 1, z)[skip:] if skip else z
+    matrix = linalg.toeplitz(arma_acovf([1] if skip else phi, np.r_[1, chi], len(values)))
+    scale = values @ np.linalg.solve(matrix, values) / len(values)
+    expected = np.log(scale) + np.linalg.slogdet(matrix)[1] / len(values)
+    loss = _kernels.loss_at(_search.to_point(ar, chi), z, p, skip)
+    assert loss == pytest.approx(expected, abs=1e-7)
+
+
+@out_of_range
+def test_several_starts_find_a_higher_mode():
+    model = cl.EDARMA(SEIZURES, (2, 0))
+    assert model.fit().llf > model.fit(starts=1).llf + 3
+
+
+@out_of_range
+@pytest.mark.parametrize("seed", range(8))
+def test_no_point_of_a_grid_beats_the_fit(seed):
+    model = cl.EDARMA(simulate(80, ar=[0.3], mean=5, seed=seed))
+    fit, grid = model.fit(), np.linspace(-0.99, 0.99, 45)
+
+    def loss(phi, chi):
+        return _kernels.profile(model._z, np.array([phi]), np.array([1 + chi**2, chi]), 0)[0]
+
+    assert loss(fit.ar[0], fit.arma.ma[0]) <= min(loss(a, b) for a in grid for b in grid) + 1e-9
+
+
+@out_of_range
+def test_a_maximum_with_roots_on_the_unit_circle_is_confirmed():
+    assert cl.EDARMA(SEIZURES, (4, 0)).fit().converged
+
+
+def test_yule_walker_is_equations_17_and_18():
+    rho, model = acf(SEIZURES, nlags=2), cl.EDARMA(SEIZURES)
+    first = model.fit("yw1")
+    assert first.ar[0] == pytest.approx(rho[1] / (1 - rho[1]))
+    assert first.shock_variance == pytest.approx((1 - first.ar[0]) * SEIZURES.var(ddof=0))
+    assert first.closed_form_dispersion == pytest.approx(first.dispersion)
+    assert model.fit("yw2").ar[0] == pytest.approx(rho[2] / rho[1])
+
+
+@pytest.mark.parametrize("method", ["yw1", "yw2"])
+@pytest.mark.parametrize(
+    "ar", [[0.5, 0.3], [0.9, -0.1], [0.05, 0.94], [0.2, 0.2, 0.55], [0.098, 0.507, 0.547, -0.258]]
+)
+def test_yule_walker_inverts_the_true_acf_even_where_it_has_a_valid_twin(method, ar):
+    rho = Process(ar).acf(2 * len(ar)).to_numpy()
+    np.testing.assert_allclose(_yule_walker.solve(method, rho, len(ar)), ar, atol=1e-9)
+
+
+def test_an_estimate_above_one_is_returned_with_a_warning():
+    with pytest.warns(cl.EstimationWarning, match="not causal"):
+        fit = cl.EDARMA(np.arange(40) // 4).fit("yw1")
+    assert fit.ar[0] > 1
+    assert not fit.valid
+    assert "outside the valid range" in str(fit.summary())
+    for name in ("omega", "llf", "fittedvalues", "arma"):
+        with pytest.raises(cl.DataError, match="describe no process"):
+            getattr(fit, name)
+
+
+def test_a_negative_estimate_with_no_spectrum_is_not_filtered():
+    y = np.tile([0, 5], 30) + np.random.default_rng(0).poisson(1, 60)
+    with pytest.warns(cl.EstimationWarning, match="j = 1"):
+        fit = cl.EDARMA(y).fit("yw1")
+    with pytest.raises(cl.DataError, match="describe no process"):
+        fit.forecast()
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize(("ar", "ma"), [([0.8], [-0.4]), ([], [0.7, 0.3]), ([0.4, 0.4], [])])
+def test_long_series_give_back_the_truth(ar, ma, constrained):
+    options = {"margin": "gamma", "mean": 2, "dispersion": 0.5, "tolerance": 1e-3}
+    y = simulate(20_000, ar=ar, ma=ma, seed=2, **options)
+    fit = cl.EDARMA(y, (len(ar), len(ma)), margin="gamma").fit(constrained=constrained, starts=2)
+    assert (np.abs(fit.params - np.r_[2, ar, ma, 0.5]) < 3.5 * fit.bse).all()
+    assert (fit.bse < 0.08).all()
+    assert fit.mismatch < 0.02
+    process = Process(ar, ma)
+    assert fit.shock_variance == pytest.approx(2 / process.total_weight, rel=0.1)
+    assert fit.residual_variance == pytest.approx(2 * (1 - process.omega), rel=0.1)
+
+
+def test_an_exact_match_is_the_constrained_fit_with_the_same_errors():
+    model = cl.EDARMA(SEIZURES, (1, 1))
+    free, tied = model.fit(), model.fit(constrained=True)
+    assert free.mismatch < 1e-8
+    np.testing.assert_allclose(free.params, tied.params, atol=1e-3)
+    np.testing.assert_allclose(free.bse, tied.bse, rtol=1e-2)
+    np.testing.assert_allclose(free.arma.ma, tied.arma.ma, atol=1e-3)
+
+
+def test_the_constrained_fit_beats_a_grid_of_dense_likelihoods():
+    fit, z = cl.EDARMA(SEIZURES[:80], (2, 0)).fit(constrained=True), SEIZURES[:80].to_numpy()
+    z = (z - z.mean()) / np.sqrt(z.mean())
+
+    def llf(ar):
+        matrix = linalg.toeplitz(Process(ar).acf(79))
+        scale = z @ np.linalg.solve(matrix, z) / 80
+        return -(80 * (np.log(2 * np.pi * scale) + 1) + np.linalg.slogdet(matrix)[1]) / 2
+
+    grid = [(a, b) for a in np.arange(0, 1, 0.1) for b in np.arange(-0.2, 1, 0.07)]
+    assert fit.llf == pytest.approx(llf(fit.ar))
+    assert fit.llf >= max(llf([a, b]) for a, b in grid if a + b < 0.999 and a * a + 4 * b > 0)
+
+
+@settings(derandomize=True, deadline=None, max_examples=15)
+@given(st.sampled_from([(1, 0), (0, 1), (1, 1), (2, 0)]), st.integers(0, 1000))
+def test_the_constrained_fit_is_valid_whatever_the_data(order, seed):
+    y = signal.lfilter([1], [1, (seed % 3 - 1) * 0.6], np.random.default_rng(seed).normal(size=60))
+    fit = cl.EDARMA(y, order, margin="normal").fit(constrained=True)
+    assert fit.valid
+    assert fit.llf >= cl.EDARMA(y, (0, 0), margin="normal").fit().llf - 1e-6
+
+
+@pytest.mark.parametrize("options", [{}, {"constrained": True}, {"method": "yw1"}])
+def test_standard_errors_match_the_spread_under_a_skewed_margin(options):
+    rng, estimates, errors = np.random.default_rng(0), [], []
+    for _ in range(200):
+        y = simulate(1500, ar=[0.5], margin="negative_binomial", mean=2, seed=rng, tolerance=1e-2)
+        fit = cl.EDARMA(y, margin="negative_binomial").fit(**options)
+        estimates.append(fit._params)
+        errors.append(fit._covariance.diagonal())
+    ratio = np.sqrt(np.mean(errors, axis=0)) / np.std(estimates, axis=0)
+    np.testing.assert_allclose(ratio, 1, atol=0.17)
+
+
+def test_margins_change_only_the_dispersion_and_a_constant():
+    y = simulate(300, ar=[0.7], margin="negative_binomial", mean=30, dispersion=0.1, seed=0)
+    base = cl.EDARMA(y, margin="normal").fit()
+    mean, variance = y.mean(), base.variance
+    for margin, power, unit in [("poisson", None, 1), ("gamma", None, 2), ("tweedie", 1.5, 1.5)]:
+        fit = cl.EDARMA(y, margin=margin, power=power).fit()
+        assert fit.ar == base.ar
+        assert fit.dispersion == pytest.approx(variance / mean**unit)
+        assert fit.llf == pytest.approx(base.llf + 150 * unit * np.log(mean))
+    fit = cl.EDARMA(y, margin="negative_binomial").fit()
+    assert mean + fit.dispersion * mean**2 == pytest.approx(variance)
+    rescaled = cl.EDARMA(y * 1e-9, margin="gamma").fit()
+    np.testing.assert_allclose(rescaled.bse[1:], cl.EDARMA(y, margin="gamma").fit().bse[1:], 1e-4)
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+def test_orders_are_compared_on_a_common_sample(constrained):
+    table = select_order(SEIZURES, (2, 0), likelihood="conditional", constrained=constrained)
+    assert table["llf"].is_monotonic_increasing
+    assert table["llf"][0, 0] == pytest.approx(
+        stats.norm.logpdf(Z[2:], scale=np.sqrt(np.mean(Z[2:] ** 2))).sum()
+    )
+    assert table["parameters"].tolist() == ([1, 2, 3] if constrained else [1, 3, 5])
+
+
+def test_stopping_short_is_reported():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cl.EstimationWarning)
+        for constrained in (False, True):
+            with pytest.warns(cl.ConvergenceWarning, match="max_iter"):
+                assert not cl.EDARMA(SEIZURES).fit(max_iter=1, constrained=constrained).converged
+    with pytest.warns(cl.ConvergenceWarning, match="orders"):
+        select_order(SEIZURES, (1, 0), max_iter=1)
