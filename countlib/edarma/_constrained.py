@@ -31,13 +31,20 @@ def maximise(z: Array, order: tuple[int, int], skip: int, starts: int | None, li
     def best(p: int, q: int) -> Mode:
         if p + q == 0:
             return Mode(np.zeros(0), _loss(np.zeros(0), z, 0, skip), True)
-        points = sorted(_candidates(p, q), key=lambda point: _loss(point, z, p, skip))
-        points = points[: starts or min(3 * (p + q) - 2, 8)]
+        points = []
         if starts != 1 and p + q > 1:  # So that the likelihood cannot fall as the order rises.
-            points += [np.insert(best(p - 1, q).point, p - 1, 0.0)] if p else []
             points += [np.append(best(p, q - 1).point, 0.0)] if q else []
+            points += [np.insert(best(p - 1, q).point, p - 1, 0.0)] if p else []
+        candidates = _candidates(p, q)
+        losses = np.array([_loss(point, z, p, skip) for point in candidates])
+        ranked = np.argsort(losses)
+        if p + q == 1:  # The candidates lie along a line, so one start in each dip will do.
+            ranked = ranked[(np.diff(np.sign(np.diff(np.r_[np.inf, losses, np.inf]))) > 0)[ranked]]
+        points += [candidates[rank] for rank in ranked[: starts or min(3 * (p + q), 8)]]
         modes = [_climb(point, z, p, skip, limit) for point in points]
-        return min(modes, key=lambda mode: mode.loss - 1e-7 * mode.converged)
+        # In a tie the simpler process, which comes first, wins.
+        scores = np.array([mode.loss - 1e-7 * mode.converged for mode in modes])
+        return modes[int(np.argmax(scores <= scores.min() + 1e-9))]
 
     return best(*order)
 
@@ -60,6 +67,8 @@ def _ma_for(ar: Array, weights: Array) -> Array:
 @cache
 def _candidates(p: int, q: int) -> list[Array]:
     """Spread points over valid processes: φ ≥ 0 with a sum below 1, and first weights in (0, 1)."""
+    if p + q == 1:
+        return list(np.linspace(0, 1.5 if p else 1, 16)[:, None])
     points = []
     for row in spread(12 * (p + q), p + q + 1):
         shares = row[1 : p + 1] ** 3 + 1e-3

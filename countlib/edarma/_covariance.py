@@ -30,7 +30,7 @@ def covariance(fit: "EDARMAResults", max_lag: int) -> Array:
     else:
         influence = _moment_influence(model._z, settings.method, len(found.ar))
         lost = np.zeros(len(found.ar) + 1, dtype=bool)
-    matrix = lagged_crossproduct(influence, bartlett(max_lag)) / len(influence) ** 2
+    matrix: Array = lagged_crossproduct(influence, bartlett(max_lag)) / len(influence) ** 2
 
     # So far the first and last are the mean and variance of the standardised series.
     slopes = np.eye(len(matrix))

@@ -48,7 +48,8 @@ def estimate(z: Array, settings: Settings, start: Estimate | None = None) -> Est
     (p, q), skip = settings.order, settings.skip
     if settings.method != "ql":
         sums = lagged_sums(z, _yule_walker.lags_needed(settings.method, p))
-        ar, ma = _yule_walker.solve(settings.method, sums / sums[0], p), np.zeros(0)
+        ar = _yule_walker.solve(settings.method, sums / sums[0], p)
+        ma: Array = np.zeros(0)
         bands = _kernels.thinned_bands(ar, ma) * (1 - ar.sum()) if decay(ar) < 1 else None
         return Estimate(ar, ma, 1.0, bands)
     effort = skip, settings.starts, settings.max_iter

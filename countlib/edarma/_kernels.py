@@ -172,14 +172,14 @@ def profile(z: Array, ar: Array, bands: Array, skip: int) -> tuple[float, float]
 def thinned_bands(ar: Array, ma: Array) -> Array:
     """Return the bands γ_U + γ_V of section 4 for a thinned process with σ_ε² = 1."""
     order = max(len(ar), len(ma))
-    bands, noise = ma_bands(ma, order), np.empty(len(ar))
+    bands, negated = ma_bands(ma, order), np.empty(len(ar))
     top, bottom = 1.0, 1.0
     for k in range(len(ma)):
         top += ma[k]
     for k in range(len(ar)):
-        bottom, noise[k] = bottom - ar[k], -ar[k]
+        bottom, negated[k] = bottom - ar[k], -ar[k]
     residual_variance = top / bottom - autocovariances(ar, bands, 0)[0]
-    noise = ma_bands(noise, order)
+    noise = ma_bands(negated, order)
     for h in range(order + 1):
         bands[h] += residual_variance * noise[h]
     return bands
@@ -294,7 +294,7 @@ def descend(start: Array, z: Array, p: int, skip: int, max_iter: int) -> tuple[A
                     break
                 lower = loss_at(trial, z, p, skip) if length < 0.4 else np.inf
                 # Rounding can hide a small gain, which is then too small to matter.
-                done = gain < (1e-10 if lower < loss else 1e-8) and damping < 0.1
+                done = gain < (1e-10 if lower < loss else 1e-7) and damping < 0.1
                 if lower < loss:
                     point, loss = trial, lower
                 if done:

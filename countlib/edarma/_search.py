@@ -62,7 +62,7 @@ def maximise(
 
 def _best(modes: list[Mode]) -> Mode:
     """Of two searches that reach one mode, prefer the one that could confirm it."""
-    return min(modes, key=lambda mode: mode.loss - 1e-8 * mode.converged)
+    return min(modes, key=lambda mode: mode.loss - 1e-7 * mode.converged)
 
 
 def _extensions(below: list[tuple[Array, Array]], z: Array, p: int, skip: int) -> list[Array]:

@@ -40,7 +40,7 @@ def select_order(
     >>> import countlib as cl
     >>> table = select_order(cl.datasets.load_seizures()["seizures"], (1, 1), constrained=True)
     >>> print(*table["bic"].idxmin())
-    1 1
+    1 0
     """
     most_p, most_q = check_order("max_order", max_order)
     model = EDARMA(y, (most_p, most_q), margin=margin, power=power)

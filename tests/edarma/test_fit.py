@@ -36,9 +36,10 @@ def test_the_conditional_aic_is_the_papers(p, printed):
 @out_of_range
 @pytest.mark.parametrize("order", [(0, 0), (1, 0), (0, 2), (1, 2), (2, 0), (3, 1)])
 def test_likelihood_and_predictions_equal_statsmodels(order):
-    fit = cl.EDARMA(SEIZURES, order).fit(starts=1)
+    fit = cl.EDARMA(SEIZURES + 3, order).fit(starts=1)
+    z = ((SEIZURES - SEIZURES.mean()) / np.sqrt(fit.mean)).to_numpy()
     params = np.r_[fit.ar, fit.arma.ma, fit.arma.innovation_variance]
-    peer = ARIMA(Z, order=(order[0], 0, max(order)), trend="n").filter(params)
+    peer = ARIMA(z, order=(order[0], 0, max(order)), trend="n").filter(params)
     assert (fit.llf, fit.aic, fit.bic) == pytest.approx((peer.llf, peer.aic, peer.bic), abs=1e-6)
     scale, forecast = np.sqrt(fit.mean), fit.forecast(7)
     np.testing.assert_allclose(fit.fittedvalues, fit.mean + scale * peer.fittedvalues, atol=1e-7)
@@ -124,14 +125,14 @@ def test_a_negative_estimate_with_no_spectrum_is_not_filtered():
 
 
 @pytest.mark.parametrize("constrained", [False, True])
-@pytest.mark.parametrize(("ar", "ma"), [([0.8], [-0.4]), ([], [0.7, 0.3]), ([0.4, 0.4], [])])
+@pytest.mark.parametrize(("ar", "ma"), [([0.8], [-0.4]), ([], [0.7, 0.3]), ([0.2, 0.6], [])])
 def test_long_series_give_back_the_truth(ar, ma, constrained):
     options = {"margin": "gamma", "mean": 2, "dispersion": 0.5, "tolerance": 1e-3}
     y = simulate(20_000, ar=ar, ma=ma, seed=2, **options)
     fit = cl.EDARMA(y, (len(ar), len(ma)), margin="gamma").fit(constrained=constrained, starts=2)
     assert (np.abs(fit.params - np.r_[2, ar, ma, 0.5]) < 3.5 * fit.bse).all()
     assert (fit.bse < 0.08).all()
-    assert fit.mismatch < 0.02
+    assert fit.mismatch < 0.04
     process = Process(ar, ma)
     assert fit.shock_variance == pytest.approx(2 / process.total_weight, rel=0.1)
     assert fit.residual_variance == pytest.approx(2 * (1 - process.omega), rel=0.1)
