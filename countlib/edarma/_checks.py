@@ -22,7 +22,9 @@ def ljung_box(fit: "EDARMAResults", lags: int) -> HypothesisTest:
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     statistic = acorr_ljungbox(fit.resid_pearson.to_numpy(), lags=[lags])["lb_stat"].iloc[0]
-    note = "After Yule–Walker the p-value tends to be too small." * (fit._settings.method != "ql")
+    cause = "With a skewed margin" if fit._settings.method == "ql" else "After Yule–Walker"
+    exact = fit._settings.method == "ql" and fit.model.margin == "normal"
+    note = "" if exact else f"{cause} the p-value tends to be too small."
     null = f"no autocorrelation in the residuals at lags 1 to {lags}"
     return chi2_test("Ljung–Box test", null, statistic, lags - fit._settings.terms, note)
 

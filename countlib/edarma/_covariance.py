@@ -26,11 +26,10 @@ def covariance(fit: "EDARMAResults", max_lag: int) -> Array:
     """Return the covariance of (mean, φ, ψ, dispersion)."""
     model, found, settings, nobs = fit.model, fit._estimate, fit._settings, fit.nobs
     if settings.method == "ql":
-        influence, lost = _likelihood_influence(model._z, found, settings)
+        matrix, lost = _likelihood_covariance(model._z, found, settings, max_lag)
     else:
         influence = _moment_influence(model._z, settings.method, len(found.ar))
-        lost = np.zeros(len(found.ar) + 1, dtype=bool)
-    matrix: Array = lagged_crossproduct(influence, bartlett(max_lag)) / len(influence) ** 2
+        matrix, lost = _long_run(influence, max_lag) / nobs, np.full(len(found.ar) + 1, False)
 
     # So far the first and last are the mean and variance of the standardised series.
     slopes = np.eye(len(matrix))
@@ -54,6 +53,10 @@ def covariance(fit: "EDARMAResults", max_lag: int) -> Array:
     return matrix
 
 
+def _long_run(rows: Array, max_lag: int) -> Array:
+    return lagged_crossproduct(rows, bartlett(max_lag)) / len(rows)
+
+
 def _moment_influence(z: Array, method: str, p: int) -> Array:
     """Linearise a Yule–Walker estimate in the sample autocovariances."""
     nobs, lags = len(z), _yule_walker.lags_needed(method, p)
@@ -66,10 +69,10 @@ def _moment_influence(z: Array, method: str, p: int) -> Array:
     return influence - influence.mean(axis=0)
 
 
-def _likelihood_influence(
-    z: Array, found: Estimate, settings: Settings
+def _likelihood_covariance(
+    z: Array, found: Estimate, settings: Settings, max_lag: int
 ) -> tuple[Array, NDArray[np.bool_]]:
-    """Carry each time's score to the reported parameters, and mark those not identified."""
+    """Return the sandwich for (mean, φ, ψ, variance), and mark the last three if not identified."""
     assert found.bands is not None
     (p, q), free = settings.order, settings.free
     ma = found.ma if found.chi is None else found.chi
@@ -93,7 +96,7 @@ def _likelihood_influence(
     reported = np.eye(p + q + 1, len(point))
     reported[-1] = jacobian(lambda at: _kernels.autocovariances(*model(at), 0)[0], point)
     if not (np.isfinite(information).all() and np.isfinite(reported).all()):
-        return np.pad(errors[:, None], [(0, 0), (0, p + q + 1)]), np.full(p + q + 1, True)
+        return np.eye(p + q + 2), np.full(p + q + 1, True)
     if free and q:
         # ψ is a least-squares match, so it moves as the regression of the gap on its slopes.
         lags = matched_lags(found.ar, len(ma))
@@ -107,5 +110,12 @@ def _likelihood_influence(
     flat = values < 1e-9
     along = reported @ vectors
     lost = (np.abs(along[:, flat]) > 1e-3).any(axis=1)
-    influence = scores @ vectors[:, ~flat] / values[~flat] @ along[:, ~flat].T
-    return np.column_stack([errors, influence]), lost
+    roots = np.sqrt(values[~flat])
+    meat = _long_run(np.column_stack([errors, scores @ vectors[:, ~flat] / roots]), max_lag)
+    # In these coordinates a normal margin has the identity for its meat. Heavier tails only add to
+    # that, so an estimate below it is noise, which would make the intervals too short.
+    sizes, directions = np.linalg.eigh(meat[1:, 1:])
+    meat[1:, 1:] = directions * np.maximum(sizes, 1) @ directions.T
+    bread = np.zeros((p + q + 2, len(meat)))
+    bread[0, 0], bread[1:, 1:] = 1, along[:, ~flat] / roots
+    return sandwich(bread, meat) / len(errors), lost
