@@ -1,7 +1,7 @@
 """Tests of a fit: Ljung–Box, and the constrained fit against the free one."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -79,21 +79,15 @@ def constraint_test(
     dispersion = model._margin.dispersion(mean, inner.variance * model._variance)
     if margin == "poisson" or dispersion <= 0:
         margin, dispersion = "poisson", 1.0
+    law: dict[str, Any] = {"margin": margin, "mean": mean, "dispersion": dispersion}
 
     def once(rng: np.random.Generator) -> dict[str, float]:
-        x = simulate(
-            nobs,
-            ar=inner.ar,
-            ma=inner.ma,
-            margin=margin,
-            mean=mean,
-            dispersion=dispersion,
-            seed=rng,
-            tolerance=1e-3,
-        )
-        if x.min() == x.max():
-            raise DataError("A simulated series is constant.")
-        return {"statistic": _ratio((x - x.mean()) / x.std(), settings)[0]}
+        # The test is never run on a constant series, so its null distribution leaves those out.
+        for _ in range(100):
+            x = simulate(nobs, ar=inner.ar, ma=inner.ma, seed=rng, tolerance=1e-3, **law)
+            if x.min() < x.max():
+                return {"statistic": _ratio((x - x.mean()) / x.std(), settings)[0]}
+        raise DataError("The constrained fit simulates almost nothing but constant series.")
 
     study = replicate(once, replications, seed=seed, workers=1, progress=False)
     draws = study["statistic"]

@@ -179,3 +179,10 @@ def test_singular_yule_walker_equations_are_named():
 def test_bad_options_are_named(model, fit, message):
     with pytest.raises(ValueError, match=message):
         cl.EDARMA(SEIZURES, **model).fit(**fit)
+
+
+def test_the_bootstrap_redraws_a_constant_series():
+    y = np.zeros(40)
+    y[[10, 11]] = 1
+    test = cl.EDARMA(y).fit(constrained=True).constraint_test(replications=40, seed=0)
+    assert "on 40 series" in test.note
