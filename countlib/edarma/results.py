@@ -251,9 +251,9 @@ class EDARMAResults(Result):
             kind = "constrained" if settings.constrained else "free"
             method = f"{kind} quasi-likelihood, {'conditional' if settings.skip else 'exact'}"
         facts = {"Margin": self.model._margin.label, "Method": method}
-        facts["Shock variance σ_ε²"] = f"{self.shock_variance:.4g}"
+        facts["Shock variance"] = f"{self.shock_variance:.4g}"
         if self._stationary:
-            facts["Residual variance σ_δ²"] = f"{self.residual_variance:.4g}"
+            facts["Residual variance"] = f"{self.residual_variance:.4g}"
             facts["ω"] = f"{self.omega:.4g}"
             facts["Innovation variance"] = f"{self.arma.innovation_variance:.4g}"
             if settings.free and settings.order == (1, 0):

@@ -55,8 +55,8 @@ def simulate(  # type: ignore[misc]
         taken is proportional to `nobs` times the number of weights kept.
     contraction : {"correct", "as_printed"}
         Below eq. (8) the paper thins a shock with the index λ of the margin, where the shock's
-        own is λ/α₊. ``"as_printed"`` copies that slip, to replicate its gamma tables. Unless the
-        margin is Poisson, the series then has too little variance, and is not of that margin.
+        own is λ/α₊. ``"as_printed"`` copies that slip, to replicate its gamma tables. A Poisson
+        series is unchanged. A normal one then has too much variance, and the others too little.
 
     Returns
     -------

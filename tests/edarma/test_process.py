@@ -91,12 +91,14 @@ def test_a_slow_decay_is_not_cut_at_100_terms():
     np.testing.assert_allclose(y[1:], 0.99 * y[:-1] + shock[1:], atol=1e-4)
 
 
-def test_the_printed_contraction_loses_variance_except_for_poisson():
+def test_the_printed_contraction_changes_the_variance_except_for_poisson():
     x = simulate(
         100_000, ar=[0.7], margin="gamma", dispersion=0.1, contraction="as_printed", seed=0
     )
     omega = 1 / 1.7
     assert x.var() == pytest.approx(0.1 * (omega + (1 - omega) * 4 / 11), rel=0.03)
+    x = simulate(100_000, ar=[0.7], margin="normal", contraction="as_printed", seed=0)
+    assert x.var() == pytest.approx(omega + (1 - omega) / 0.3, rel=0.03)
     same = [simulate(50, ar=[0.7], contraction=c, seed=0) for c in ("correct", "as_printed")]
     np.testing.assert_array_equal(*same)
 
