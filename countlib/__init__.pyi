@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import diagnostics as diagnostics
+from . import edarma as edarma
 from . import el as el
 from . import glarma as glarma
 from . import latent as latent
@@ -11,6 +12,7 @@ from .core.errors import DataError as DataError
 from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
+from .edarma import EDARMA as EDARMA
 from .elglm import ELGLM as ELGLM
 from .glarma import GLARMA as GLARMA
 from .latent import LatentPoisson as LatentPoisson
