@@ -21,11 +21,18 @@ repository:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
-  extra_extensions: [sphinx_exercise, sphinx_proof]
+  extra_extensions: [sphinx_exercise, sphinx_proof, sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     countbook: book/_ext
   config:
     language: en
+    autodoc_default_options: {members: true, member-order: bysource}
+    autodoc_typehints: none  # the docstrings give the types in words
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    add_module_names: false
+    toc_object_entries_show_parents: hide
+    default_role: code
     bibtex_reference_style: round_author_year
     bibtex_default_style: plain
     html_static_path: [book/_static]

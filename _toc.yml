@@ -15,8 +15,54 @@ parts:
           - file: book/latent/claims
           - file: book/latent/beyond
           - file: book/latent/exercises
+      - file: book/glarma/index
+        sections:
+          - file: book/glarma/theory
+          - file: book/glarma/asymptotics
+          - file: book/glarma/replication
+          - file: book/glarma/beyond
+          - file: book/glarma/applications
+          - file: book/glarma/forecasts
+          - file: book/glarma/exercises
+      - file: book/edarma/index
+        sections:
+          - file: book/edarma/theory
+          - file: book/edarma/estimation
+          - file: book/edarma/replication
+          - file: book/edarma/seizures
+          - file: book/edarma/beyond
+          - file: book/edarma/choosing
+          - file: book/edarma/exercises
+  - caption: "Part II: Empirical likelihood"
+    chapters:
+      - file: book/elglm/index
+        sections:
+          - file: book/elglm/theory
+          - file: book/elglm/equations
+          - file: book/elglm/replication
+          - file: book/elglm/beyond
+          - file: book/elglm/dispersion
+          - file: book/elglm/exercises
+      - file: book/blockel/index
+        sections:
+          - file: book/blockel/theory
+          - file: book/blockel/replication
+          - file: book/blockel/applications
+          - file: book/blockel/calibration
+          - file: book/blockel/beyond
+          - file: book/blockel/exercises
   - caption: Reference
     chapters:
+      - file: book/reference/api/index
+        sections:
+          - file: book/reference/api/latent
+          - file: book/reference/api/glarma
+          - file: book/reference/api/edarma
+          - file: book/reference/api/elglm
+          - file: book/reference/api/blockel
+          - file: book/reference/api/el
+          - file: book/reference/api/diagnostics
+          - file: book/reference/api/tools
       - file: book/reference/datasets
       - file: book/reference/montecarlo
       - file: book/reference/notation

@@ -1,10 +1,13 @@
+from . import blockel as blockel
 from . import datasets as datasets
 from . import diagnostics as diagnostics
 from . import edarma as edarma
 from . import el as el
+from . import elglm as elglm
 from . import glarma as glarma
 from . import latent as latent
 from . import montecarlo as montecarlo
+from . import results as results
 from .blockel import BlockEL as BlockEL
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import CountlibWarning as CountlibWarning
