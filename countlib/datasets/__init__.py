@@ -1,4 +1,7 @@
-"""The six data sets of the book. Five come with the package; asthma is downloaded once."""
+"""The six data sets of the book, and a reader for your own series.
+
+Five come with the package; asthma is downloaded once.
+"""
 
 from countlib.datasets._asthma import asthma_path, load_asthma
 from countlib.datasets._bundled import (
@@ -9,6 +12,7 @@ from countlib.datasets._bundled import (
     load_seizures,
 )
 from countlib.datasets._describe import describe
+from countlib.datasets._reading.series import read_series
 
 __all__ = [
     "asthma_path",
@@ -19,4 +23,5 @@ __all__ = [
     "load_leaf_blotch",
     "load_polio",
     "load_seizures",
+    "read_series",
 ]

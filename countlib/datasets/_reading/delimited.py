@@ -1,0 +1,74 @@
+"""Split text into rows and cells, at whichever separator the file uses."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from countlib.core.errors import DataError
+from countlib.datasets._reading.limits import LIMITS, check_limit
+from countlib.datasets._reading.rows import Row, collect
+from countlib.datasets._reading.table import is_value
+
+# In order of preference: a comma is the likeliest to be there for another reason.
+_SEPARATORS = "\t;,|"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+
+
+def split(text: str) -> tuple[list[Row], str]:
+    """Return the rows that hold something, and the separator."""
+    # Python's csv module on Windows ends lines with \r\r\n when newline="" is forgotten.
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    check_limit("rows", text.count("\n"))
+    if (declared := _DECLARED.match(text)) and declared[1] not in '" ':
+        separator, text = declared[1], "\n" + text[declared.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda mark: _count_values(text[:100_000], mark))
+    return collect(_records(text, separator)), separator
+
+
+def _count_values(sample: str, separator: str) -> int:
+    """Count the numbers and dates that a separator sets free; the wrong one leaves them joined."""
+    found = 0
+    with suppress(csv.Error):
+        reader = csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True)
+        for cells in islice(reader, 200):
+            found += sum(is_value(cell.strip()) for cell in cells[:50])
+    return found
+
+
+def _lines(text: str, separator: str) -> Iterator[str]:
+    for line in io.StringIO(text):
+        # The csv module would build the whole row before its cells could be counted.
+        if len(line) > 100 * LIMITS["columns"]:
+            check_limit("columns", line.count(separator))
+        yield line
+
+
+def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(_lines(text, separator), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(_holds_rows(cell, separator) for cell in cells):
+                raise DataError(
+                    f"A quotation mark in row {line} is not closed, so the rows after it fall "
+                    "inside one cell. Close it or remove it."
+                )
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(
+            f"Row {line} cannot be split into cells ({error}). Look for a quotation mark that is "
+            "not closed."
+        ) from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Tell swallowed rows of data from a name or a comment that runs over several lines."""
+    return any(
+        sum(is_value(part.strip(' "')) for part in line.split(separator)) >= 2
+        for line in cell.split("\n")[1:]
+    )
