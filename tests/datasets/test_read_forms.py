@@ -157,6 +157,9 @@ def test_spellings_of_dates(freq, spelling):
         ("MMWR Year,MMWR Week", "2014,53|2015,1", "2014-12-28", "W-SUN", {}),
         ("year,week", "2021,52|2022,1", "2021-12-26", "W-SUN", {"weeks": "mmwr"}),
         ("week", "202053|202101", "2020-12-28", "W-MON", {"weeks": "iso"}),
+        ("week", "2021-01|2021-02", "2021-01-04", "W-MON", {"weeks": "iso"}),
+        ("date", "2021/12|2021/13", "2021-03-22", "W-MON", {"weeks": "iso", "freq": "W"}),
+        ("year,period", "2020,M12|2021,M01", "2020-12-01", "MS", {"date": ["year", "period"]}),
         ("Week ending", "2021-01-09|2021-01-16", "2021-01-03", "W-SUN", {}),
         ("date,time", "2021-01-09,22:00|2021-01-09,23:00", "2021-01-09 22:00", "h", {}),
         ("date", "2021-01-08|2021-01-11|2021-01-12", "2021-01-08", "B", {"freq": "B"}),
@@ -200,6 +203,11 @@ def test_other_columns_are_kept_after_the_counts():
     assert list(frame) == ["flu cases", "exported", "year", "holiday", "région"]
     assert frame["région"].tolist() == ["NA", "a,\nb"]
     assert read(text, count=" HOLIDAY", date="DATE").columns[0] == "holiday"
+
+
+def test_names_may_be_numbers():
+    frame = read("date,2019,2020\n2021-03-01,4,5\n2021-03-02,6,7\n", count="2020")
+    assert frame.to_dict("list") == {"2020": [5, 7], "2019": [4, 6]}
 
 
 def test_names_that_look_like_code_stay_text():

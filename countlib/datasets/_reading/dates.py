@@ -36,6 +36,8 @@ def read_dates(
         remedy = "Correct it."
         if unit == "week":
             remedy = f"It was read with weeks={weeks!r}; the choices are 'iso' and 'mmwr'."
+        elif unit == "month":
+            remedy = 'Correct it, or pass freq="W" if these are weeks.'
         elif dayfirst is not None:
             remedy = f"It was read with dayfirst={dayfirst}; correct one or the other."
         place = source.place(days.index(None))

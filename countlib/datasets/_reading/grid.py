@@ -219,6 +219,7 @@ def _describe_gaps(index: pd.Index, positions: Integers) -> str:
         f"The file has no row for {len(absent):,} of {len(index):,} periods: {labels}{more}. "
         "They are missing values, not zeros."
     )
-    if getattr(index, "freqstr", "") == "D" and index[positions].day_of_week.max() < 5 < len(index):
+    daily = getattr(index, "freqstr", "") == "D"
+    if daily and index[positions].day_of_week.max() < 5 <= index.day_of_week.max():
         note += ' If the series has no weekends, pass freq="B".'
     return note

@@ -48,6 +48,9 @@ _FORMS = [
         ("month", rf"{_YEAR}年{_PART}月"),
     ]
 ]
+_ISO = re.compile(
+    r"([12]\d{3})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d))?", re.ASCII
+)
 _WEEKDAY = re.compile(rf"^(?:{WEEKDAY})\.?,? ")
 _CLOCK = re.compile(
     r"(?:t|,? )(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:\.\d+)?)?"
@@ -61,6 +64,9 @@ def spell(cell: str) -> Spelled | None:
     """Return the fields of a date, which may be out of range, or None for any other cell."""
     if not 4 <= len(cell) <= 60:
         return None
+    if iso := _ISO.fullmatch(cell):  # the spelling of most long files, which is worth a short cut
+        year, month, day, hour, minute, second = map(int, iso.groups("0"))
+        return Spelled("day", year, month, day, False, 3600 * hour + 60 * minute + second)
     text = plain(cell if cell.isascii() else cell.translate(_DASHES))
     text = _WEEKDAY.sub("", " ".join(text.removeprefix("'").split()))
     seconds = offset = 0

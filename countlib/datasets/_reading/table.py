@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 from countlib.core.errors import DataError
 from countlib.datasets._reading.limits import check_limit
@@ -34,8 +35,11 @@ class Table:
 
     def sample(self, name: str) -> list[str]:
         """Return the first filled cells of a column, from rows that look like data."""
-        rows = (row for row in self.body[:_SAMPLE] if any(map(is_value, row.cells)))
-        return [cell for row in rows if (cell := row.cell(self.columns[name]))]
+        return [cell for row in self._first_rows if (cell := row.cell(self.columns[name]))]
+
+    @cached_property
+    def _first_rows(self) -> list[Row]:
+        return [row for row in self.body[:_SAMPLE] if any(map(is_value, row.cells))]
 
     def find(self, argument: str, name: str) -> str:
         """Return the column that an argument names, in any letter case."""
@@ -135,6 +139,8 @@ def _is_heading(row: Row, numeric: list[int]) -> bool:
     cells = [row.cell(column) for column in numeric]
     if is_value(cells[0]) or any(map(is_date, row.cells)):
         return False
+    if time_role(cells[0]):  # whatever the other names, which may be years or ages
+        return True
     values = sum(map(is_value, cells))
     words = sum(not is_value(cell) and not is_blank(cell) for cell in cells)
     # The column of dates in an export from pandas has no name.

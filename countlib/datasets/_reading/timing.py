@@ -22,7 +22,9 @@ _JOINS = {
     ("year", "week"): "{}-W{}",
     ("year", "quarter"): "{}-Q{}",
 }
+_PARTS = {role for parts in _JOINS for role in parts}
 _WHOLE = re.compile(r"(?:(?:day|week|wk|kw|month|[wqm]) ?)?(-?\d{1,15})(?:[.,]0)?", re.ASCII)
+_TWO_NUMBERS = re.compile(r"\d+[-/_. ]+\d+")
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 _SUMMARY = re.compile(r"\b((sub)?totals?|sum|summe|mean|average|all|(ins)?gesamt|totaal|totale)\b")
 # Spreadsheets count days from 30 December 1899. These are the years 1927 to 2119.
@@ -54,9 +56,12 @@ def pick_time(table: Table) -> list[str]:
                 continue
             return [_only(roles[role])[0] for role in parts]
     if named := [name for role, names in roles.items() if role for name in names]:
-        return _only([name for name in named if not _repeats(table, name)] or named)
+        # Beside a year, a column that starts again each year is only part of a date.
+        return _only([name for name in named if _is_ordered(table, name)] or named)
     if "column_1" in table.unnamed and is_row_numbers(table.sample("column_1")):
         return ["column_1"]
+    if unread := [name for name in table.columns if time_role(name)]:
+        return _only(unread)
     raise DataError(
         f"No column of dates was found. Pass date= with one of {listed(table.columns)}, or "
         "date=False to number the rows in the order of the file."
@@ -92,7 +97,8 @@ def keep_timed(table: Table, names: list[str]) -> None:
             # A mistyped date in the last row must not pass for a footnote.
             aside = not (figures and re.fullmatch(r"[\w ]{0,12}\d[\w ./*-]{0,12}", when))
         else:
-            aside = bool(last and columns and len(row.filled) == 1 and not when[:1].isdigit())
+            heading = len(row.filled) == 1 and not figures and not when[:1].isdigit()
+            aside = bool(last and columns and heading)
         labelled = _is_summary(when or row.filled[0]) or all(map(is_blank, row.cells))
         if not (aside or labelled or [tidy_name(cell) for cell in row.filled] == header):
             fault = f"no date that can be read in {listed(names)}" if names else "no number"
@@ -127,13 +133,15 @@ def read_time(
     else:
         source = _join(table, names, lines, notes)
     marked = len(names) == 1
-    if None not in (numbers := [_whole(cell) for cell in source.cells]):
-        source, marked = replace(source, values=np.array(numbers)), False
+    if all(_whole(cell) is not None for cell in source.cells):
+        source, marked = replace(source, values=np.array(list(map(_whole, source.cells)))), False
         spelled = _spell_numbers(source, freq, notes)
         if isinstance(spelled, Times):
             return spelled
     else:
         spelled = [_spell(source, position) for position in range(len(lines))]
+        if all(_TWO_NUMBERS.fullmatch(cell) for cell in source.cells):
+            spelled, marked = _months_or_weeks(source, spelled, freq), False
     if weeks is None:
         label = " ".join(names)
         weeks = "mmwr" if "mmwr" in label or "cdc" in label else "iso"
@@ -174,6 +182,11 @@ def _repeats(table: Table, name: str) -> bool:
     return 4 * len(set(cells)) <= 3 * len(cells)
 
 
+def _is_ordered(table: Table, name: str) -> bool:
+    steps = np.diff([number for cell in table.sample(name) if (number := _part(cell)) is not None])
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
 def _only(names: list[str]) -> list[str]:
     if len(names) > 1:
         raise DataError(
@@ -191,6 +204,18 @@ def _spell(source: Times, position: int) -> Spelled:
     return spelled
 
 
+def _months_or_weeks(source: Times, spelled: list[Spelled], freq: str | None) -> list[Spelled]:
+    """Read 2005-06 as a month unless weeks are called for, and never as 2005 to 2006."""
+    if len(spelled) > 1 and all(date.part == (date.year + 1) % 100 for date in spelled):
+        raise DataError(
+            f"{quote(source.name)} has {source.place(0)}, a year that starts on an unknown day. "
+            "Write its first year, or its first day."
+        )
+    if freq == "W" or time_role(source.name) == "week":
+        return [date._replace(unit="week") for date in spelled]
+    return spelled
+
+
 def _join(table: Table, names: list[str], lines: list[int], notes: list[str]) -> Times:
     """Spell a date from its parts in several columns, or from a date and a time of day."""
     if len(names) == 2 and _mostly(table, names[1], _CLOCK.fullmatch):
@@ -198,9 +223,11 @@ def _join(table: Table, names: list[str], lines: list[int], notes: list[str]) ->
         return Times(names[0], [" ".join(pair) for pair in pairs], lines)
     # Where a name says nothing, its place in date= does.
     defaults = zip(names, ("year", "month", "day"), strict=False)
-    by_role = {time_role(name) or default: name for name, default in defaults}
+    by_role = {
+        role if (role := time_role(name)) in _PARTS else default: name for name, default in defaults
+    }
     parts = next((parts for parts in _JOINS if set(parts) == set(by_role)), ())
-    if len(parts) != len(names):
+    if len(parts) != len(names) or any(_mostly(table, name, is_date) for name in names):
         raise DataError(
             f"The columns {listed(names)} do not make a date. Pass date= with the year and the "
             "month, week or quarter; or the year, the month and the day."

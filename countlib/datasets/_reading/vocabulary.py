@@ -10,7 +10,7 @@ _ROLES = {
     "week": "week wk epiweek isoweek mmwrweek woche kw kalenderwoche semaine semana settimana",
     "day": "day tag jour dia giorno dag",
     "date": "date datum fecha datetime timestamp time period periode zeit ds",
-    "number": "t index obs observation row",
+    "number": "t id index obs observation row",
 }
 _ROLE_OF = {word: role for role, names in _ROLES.items() for word in names.split()}
 _ROLE_OF |= {"yearmonth": "month", "yyyymm": "month", "yearweek": "week", "yyyyww": "week"}
