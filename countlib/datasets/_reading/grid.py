@@ -125,7 +125,7 @@ def _infer(times: Times) -> _Ticks:
         step = _common_step(months)
         # 31 March ends a quarter that started in January.
         return _Ticks("month", step, months - (step - 1) * (position == "last"))
-    step = _commonest(np.diff(np.sort(seconds)))
+    step = _commonest(np.diff(np.sort(seconds)).astype(np.int64))
     astray = seconds % step != _commonest(seconds % step)
     if astray.any():
         spacing = str(pd.Timedelta(step, "s")).removesuffix(" 00:00:00").removeprefix("0 days ")
