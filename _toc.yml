@@ -64,6 +64,7 @@ parts:
           - file: book/reference/api/diagnostics
           - file: book/reference/api/tools
       - file: book/reference/datasets
+      - file: book/reference/reading
       - file: book/reference/montecarlo
       - file: book/reference/notation
       - file: book/reference/building

@@ -15,6 +15,7 @@ from .core.errors import DataError as DataError
 from .core.errors import DataUnavailableError as DataUnavailableError
 from .core.errors import EstimationWarning as EstimationWarning
 from .core.errors import ReplicationWarning as ReplicationWarning
+from .datasets import read_series as read_series
 from .edarma import EDARMA as EDARMA
 from .elglm import ELGLM as ELGLM
 from .glarma import GLARMA as GLARMA
