@@ -135,3 +135,9 @@ def test_awkward_series_give_an_answer_or_our_own_error(kind, variance):
 def test_an_exposure_without_its_logarithm_is_refused(series):
     with pytest.raises(cl.DataError, match="log"):
         cl.BlockEL(*series(), offset=np.linspace(1e4, 2e4, 150))
+
+
+def test_the_quadratic_variance_converges_at_huge_counts():
+    for seed in (3, 5, 7, 9, 11, 13):
+        y, X = awkward("huge", np.random.default_rng(seed))
+        assert cl.BlockEL(y, X, 4, variance="quadratic").fit().converged
