@@ -46,9 +46,9 @@ parts:
       - file: book/blockel/index
         sections:
           - file: book/blockel/theory
+          - file: book/blockel/calibration
           - file: book/blockel/replication
           - file: book/blockel/applications
-          - file: book/blockel/calibration
           - file: book/blockel/beyond
           - file: book/blockel/exercises
   - caption: Reference
