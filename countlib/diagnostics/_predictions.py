@@ -49,8 +49,9 @@ def as_predictions(y: Any, predictive: Any) -> Predictions:
     column.refuse(bad, "a value that is not a count", "Counts are 0, 1, 2, ...; correct it.")
     if lacking := [name for name in _METHODS if not callable(getattr(predictive, name, None))]:
         raise ValueError(
-            "predictive must be a distribution of counts, such as scipy.stats.poisson(means) or "
-            f"fit.predictive(). This {type(predictive).__name__} lacks {', '.join(lacking)}."
+            "predictive must be a distribution of counts, such as scipy.stats.poisson(means), "
+            "fit.predictive() or forecast.distribution. "
+            f"This {type(predictive).__name__} lacks {', '.join(lacking)}."
         )
     if hasattr(predictive, "freeze") and predictive.numargs:
         raise ValueError("predictive needs its parameters, as in scipy.stats.poisson(means).")

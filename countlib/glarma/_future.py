@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.design import listed
-from countlib.core.errors import DataError
+from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.inputs import as_matrix
 from countlib.core.options import Array
 from countlib.glarma._families import as_trials, per_row
 
 if TYPE_CHECKING:
     from countlib.glarma.model import GLARMA
+
+_OFFSET_REACH = np.log(1000)
 
 
 def future_rows(
@@ -28,9 +30,18 @@ def future_rows(
         exog = pd.DataFrame(index=index) if exog is None else pd.DataFrame(exog)
         _check_length(len(exog), steps)
         X = as_matrix(model._terms.future(exog), "exog")[0]
-    shift = per_row(_carried("offset", offset, model._design.offset, exog), "offset", steps)
+    offset = _carried(model, "offset", offset, model._design.offset, exog)
+    shift = per_row(offset, "offset", steps)
+    # An exposure without its logarithm overflows only if it is in the hundreds.
+    too_large = shift.values > model._design.offset.max() + _OFFSET_REACH
+    if too_large.any():
+        warn(
+            f"The future offset reaches {shift.values.max():g}, but the data's is at most "
+            f"{model._design.offset.max():g}. Check that it is the logarithm of the exposure.",
+            EstimationWarning,
+        )
     if model.family == "binomial":
-        trials = _carried("trials", trials, model._trials, exog)
+        trials = _carried(model, "trials", trials, model._trials, exog)
     return X, shift.values, as_trials(trials, model.family, steps).values
 
 
@@ -61,8 +72,11 @@ def _given_regressors(model: "GLARMA", steps: int, exog: Any) -> Array:
     return X
 
 
-def _carried(name: str, given: Any, fitted: Array, exog: Any) -> Any:
+def _carried(model: "GLARMA", name: str, given: Any, fitted: Array, exog: Any) -> Any:
     """Return the future values that were given, or the one value that the data had."""
+    column = model._column_names.get(name)
+    if given is None and column is not None and column in exog:
+        given = column
     if isinstance(given, str):
         if not isinstance(exog, pd.DataFrame) or given not in exog:
             raise DataError(f"{name}={given!r} names no column of exog.")

@@ -9,7 +9,6 @@ from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.future import future_index
 from countlib.core.options import Array, Seed, check_alpha, check_integer
 from countlib.diagnostics._panels import axes_or_new, time_axis
-from countlib.glarma._families import distribution
 from countlib.glarma._future import future_rows
 from countlib.glarma._mixture import Mixture
 from countlib.glarma._recursion import EXPLOSION_REMEDY
@@ -31,6 +30,7 @@ class GLARMAForecast:
         One distribution for each step, with the methods ``pmf``, ``logpmf``, ``cdf``, ``sf``,
         ``ppf``, ``mean`` and ``var`` of a frozen SciPy distribution. So ``distribution.sf(5)``
         is the chance of more than five at each step, and `countlib.diagnostics` can score it.
+        ``distribution.pmf(np.arange(10)[:, None])`` is a table of counts by steps.
     exploded : int
         The number of simulated paths that overflowed and were left out, with a warning.
 
@@ -130,7 +130,5 @@ def make_forecast(
             "The quantiles and intervals are not affected; use quantile(0.5).",
             EstimationWarning,
         )
-    # Where the data fix every mean, one component is the exact distribution.
-    means = means[:1] if (means == means[0]).all() else means
-    components = distribution(model.family, means, sizes, fit._kappa)
-    return GLARMAForecast(fit._counts, index, Mixture(components), paths, exploded)
+    mixture = Mixture(model.family, means, sizes, fit._kappa)
+    return GLARMAForecast(fit._counts, index, mixture, paths, exploded)

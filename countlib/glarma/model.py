@@ -47,7 +47,9 @@ class GLARMA(RegressionModel):
     family : {"poisson", "negative_binomial", "binomial"}
         The negative binomial's variance is μ + μ²/shape, and its shape is estimated.
     residual_power : float
-        λ ≥ 0. Pearson residuals have 0.5, score residuals 1 and unscaled residuals 0.
+        λ ≥ 0. Pearson residuals have 0.5, score residuals 1 and unscaled residuals 0. It sets
+        the scale of φ and θ. For large negative binomial counts keep 0.5: a score residual then
+        shrinks like 1/μ, so θ must be huge, and AR terms alone respond too weakly.
     offset : float or array_like, optional
         A known part of the predictor, such as the logarithm of an exposure.
     trials : int or array_like, optional
@@ -100,7 +102,33 @@ class GLARMA(RegressionModel):
         self._design = design
         self._nobs = nobs - int(np.isnan(design.y).sum())
         self._named_columns = isinstance(X, pd.DataFrame)
+        self._column_names: dict[str, str] = {}
         self._set_recursion(recursion)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> Self:
+        """Build the model from a formula, which has an intercept unless it says ``- 1``.
+
+        Parameters
+        ----------
+        formula : str
+            For example ``"cases ~ trend() + harmonics(12, 2) + C(region)"``. With t = 1, ..., n
+            the row number, ``trend(origin=0, scale=n)`` is (t − origin)/scale, and
+            ``harmonics(period, k=1, origin=0)`` is the first k pairs of waves of that period, or
+            those in a list k. A formula runs as Python code, so use none that you do not trust.
+        data : DataFrame
+            No row is ever dropped.
+        **options
+            The model's other arguments. ``offset`` and ``trials`` may be the names of columns;
+            a forecast then looks for the same columns among the future rows.
+        """
+        model = super().from_formula(formula, data, **options)
+        model._column_names = {
+            argument: name
+            for argument in cls._column_arguments
+            if isinstance(name := options.get(argument), str)
+        }
+        return model
 
     def _set_recursion(self, recursion: Recursion) -> None:
         design, added = self._design, recursion.names
@@ -175,7 +203,8 @@ class GLARMA(RegressionModel):
         ConvergenceWarning
             If the iteration did not end at a strict maximum.
         EstimationWarning
-            If the filter is not stationary, not invertible or unstable, or the shape is infinite.
+            If the filter is not stationary, not invertible or unstable, the shape is infinite, or
+            the fit all but rules out one of the counts.
         """
         check_option("information", information, ("observed", "expected"))
         check_option("method", method, ("newton", "scoring"))

@@ -125,12 +125,24 @@ class GLARMAResults(Result):
                 "inside the unit circle, so standard errors and forecasts may mislead. Look for a "
                 "trend that the regressors miss, or try other lags or another residual_power."
             )
+            if "not invertible" in faults and self._small_residuals():
+                message += (
+                    " But these residuals are on a small scale, on which large MA coefficients "
+                    "can be harmless."
+                )
             found.append((message, EstimationWarning))
         if unstable:
             message = (
                 "The fitted recursion is unstable: it amplifies a small change in the early "
                 "predictors instead of forgetting it, so the likelihood is rough and the standard "
                 "errors are too small. An outlier, a short series or too many lags can cause this."
+            )
+            found.append((message, EstimationWarning))
+        if self._misfit:
+            message = (
+                "At least one count is all but impossible under this fit, so its standard errors "
+                "may be far too small. Look for an outlier, for overdispersion, or for a higher "
+                "maximum from other start_params."
             )
             found.append((message, EstimationWarning))
         if self._at_limit and not trouble:
@@ -140,6 +152,18 @@ class GLARMAResults(Result):
             )
             found.append((message, EstimationWarning))
         return found
+
+    def _small_residuals(self) -> bool:
+        """Say whether a residual moves, on average, by less than half as much as its predictor."""
+        try:
+            mean, trials = self._path.mean, np.maximum(self.model._trials, 1)
+        except DataError:  # The mean of a missing count overflows, which the likelihood allows.
+            return False
+        binomial = self.model.family == "binomial"
+        variance = mean * (1 - mean / trials if binomial else 1 + self._kappa * mean)
+        slope = variance if binomial else mean
+        with np.errstate(all="ignore"):
+            return bool(np.mean(slope / variance**self.model.residual_power) < 0.5)
 
     @property
     def aic(self) -> float:
@@ -285,8 +309,8 @@ class GLARMAResults(Result):
             The regressors of the future rows. For a model made from a formula, a frame of the
             formula's variables; ``trend()`` and ``harmonics()`` run on by themselves.
         offset, trials : float, array_like or str, optional
-            Their future values, or for a formula a column of `exog`. Each is needed unless it
-            was constant in the data.
+            Their future values, or for a formula a column of `exog`. By default, the column
+            that `from_formula` was given; without that, each is needed unless it was constant.
         replications : int
             The number of paths.
         seed : int, Generator or None
@@ -321,11 +345,6 @@ class GLARMAResults(Result):
             "Iterations": str(self.iterations),
         }
         notes = [message for message, _ in self._warnings]
-        if self._misfit:
-            notes.append(
-                "At least one count is all but impossible under this fit. Look for an outlier, "
-                "for overdispersion, or for a higher maximum from other start_params."
-            )
         if self.nmissing:
             facts = {"Missing counts": str(self.nmissing), **facts}
             notes.append("A missing count has a residual of zero and is not in the likelihood.")

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from countlib.core.errors import DataError, EstimationWarning, warn
@@ -93,6 +94,11 @@ def _by_lag(name: str, coefficients: Coefficients) -> dict[int, float]:
     if not isinstance(coefficients, Iterable):
         raise ValueError(
             f"{name} must be a list of coefficients, or a dict from lag to coefficient."
+        )
+    if isinstance(coefficients, pd.Series) and not isinstance(coefficients.index, pd.RangeIndex):
+        raise ValueError(
+            f"{name} is a Series, whose labels would be ignored. Pass a dict from lag to "
+            "coefficient, or a list for the lags 1, 2, ..."
         )
     pairs = (
         coefficients.items() if isinstance(coefficients, Mapping) else enumerate(coefficients, 1)

@@ -149,11 +149,27 @@ def test_it_converges_where_plain_newton_fails(polio):
 def test_spikes_do_not_trap_the_fit_near_the_glm(truth):
     y = cl.glarma.simulate(1000, beta=truth[0], ma=[truth[1]], residual_power=1, seed=0)
     model = cl.GLARMA(y, np.ones(1000), ma=1, residual_power=1)
-    trapped, fit = model.fit(start_params=[np.log(y.mean()), 0]), model.fit()
+    with pytest.warns(cl.EstimationWarning, match="all but impossible"):
+        trapped = model.fit(start_params=[np.log(y.mean()), 0])
+    fit = model.fit()
     assert fit.llf > trapped.llf + 50
     assert fit.llf == pytest.approx(model.fit(start_params=truth).llf)
     assert fit.history["step"].tolist().count("restart") == 1
     assert ["impossible" in each.summary().as_html() for each in (trapped, fit)] == [True, False]
+
+
+def test_a_poisson_fit_to_large_overdispersed_counts_warns():
+    y = cl.glarma.simulate(200, beta=9, family="negative_binomial", shape=30, seed=0)
+    with pytest.warns(cl.EstimationWarning, match="far too small"):
+        cl.GLARMA(y, np.ones(200), ma=1).fit()
+    assert cl.GLARMA(y, np.ones(200), ma=1, family="negative_binomial").fit().converged
+
+
+def test_a_large_ma_term_on_small_residuals_is_put_in_proportion():
+    options = {"family": "binomial", "residual_power": 0}
+    y = cl.glarma.simulate(1000, ma=[1.5], seed=1, **options)
+    with pytest.warns(cl.EstimationWarning, match="not invertible.*can be harmless"):
+        cl.GLARMA(y, np.ones(1000), ma=1, **options).fit()
 
 
 def test_the_same_lag_in_ar_and_ma_is_fitted():

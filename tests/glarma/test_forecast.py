@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import countlib as cl
+from countlib.glarma._families import distribution
+from countlib.glarma._mixture import Mixture
 
 
 def split(example, steps):
@@ -76,7 +78,7 @@ def test_a_formula_runs_on_in_time():
         (None, 0, "cannot be evaluated"),
         (data[-2:], 0, "2 rows, but steps is 3"),
         (data[-4:-1], 0, "is dated 1983-09"),
-        (data[-3:], None, "pass offset="),
+        (data[-3:].drop(columns="exposure"), None, "pass offset="),
         (data[-3:], "other", "names no column"),
         (data[-3:], [1, 2], "3 are needed"),
     ]:
@@ -115,6 +117,46 @@ def test_constant_trials_carry_on_and_varying_ones_are_needed():
     fit = cl.GLARMA(y, np.ones(60), trials=5 + np.arange(60) % 2, **options).fit()
     with pytest.raises(cl.DataError, match="pass trials="):
         fit.forecast()
+
+
+@pytest.mark.parametrize(
+    ("options", "future"),
+    [({"offset": "size"}, 6 + np.log(2)), ({"family": "binomial", "trials": "size"}, 12)],
+)
+def test_a_named_column_is_read_from_the_future_even_if_it_was_constant(options, future):
+    data = pd.DataFrame({"y": np.arange(60) * 7 % 5, "size": 6})
+    fit = cl.GLARMA.from_formula("y ~ 1", data, ma=1, **options).fit()
+    doubled = fit.forecast(1, pd.DataFrame({"size": [future]}))
+    assert_allclose(doubled.mean, 2 * fit.forecast().mean)
+
+
+def test_a_future_exposure_without_its_logarithm_warns(polio):
+    fit = cl.GLARMA(polio[0], np.ones(168), ma=1, offset=np.log(30)).fit()
+    with pytest.warns(cl.EstimationWarning, match="logarithm of the exposure"):
+        fit.forecast(offset=30)
+
+
+@pytest.mark.parametrize("level", [0.05, 3, 500])
+@pytest.mark.parametrize(
+    ("family", "kappa"), [("poisson", 0), ("negative_binomial", 0.3), ("binomial", 0)]
+)
+def test_pooling_the_paths_keeps_their_distribution(family, kappa, level):
+    spread = np.array([0, 0.5, 1]) / np.sqrt(1 + level)
+    means = level * np.exp(spread * np.random.default_rng(0).normal(size=(5000, 3)))
+    trials = np.full(3, np.ceil(means.max()))
+    mixture, each = (
+        Mixture(family, means, trials, kappa),
+        distribution(family, means, trials, kappa),
+    )
+    assert len(mixture._weights) < len(means) / 10
+    for q in (0.001, 0.5, 0.999):
+        k = mixture.ppf(q)
+        for name in ("pmf", "cdf", "sf"):
+            ours, exact = getattr(mixture, name)(k), getattr(each, name)(k).mean(axis=0)
+            assert_allclose(ours, exact, rtol=3e-3)
+            assert ours[0] == pytest.approx(exact[0], rel=1e-10)
+    with pytest.raises(ValueError, match="there are 3 steps"):
+        mixture.pmf(np.arange(10))
 
 
 def test_huge_counts_have_intervals_and_scores():
@@ -183,6 +225,7 @@ def test_the_burn_in_is_discarded():
         ({"family": "negative_binomial"}, "Give a shape"),
         ({"shape": 2}, "Give a shape"),
         ({"ar": 0.5}, "list of coefficients"),
+        ({"ma": pd.Series({7: 0.2})}, "labels would be ignored"),
         ({"ar": [np.nan]}, "finite"),
         ({"beta": [1, 2]}, "2 values, but 1"),
         ({"exog": pd.DataFrame({"x": [1.0]})}, "1 rows"),
