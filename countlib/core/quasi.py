@@ -149,10 +149,12 @@ def fit_quasi(
             size = float(information @ (fit.eta**2 + (level / mean.slope) ** 2))
             small = decrement <= 1e-12 * (w @ score.pearson) / len(y) + 1e-28 * size
             slack = 1e-11 * abs(fit.deviance) + 1e-15 * size
+            # Far from the fit, one huge residual can make any decrement look small.
+            allowed = 1e8 * slack if small else slack
             for length in _LENGTHS:
                 trial = evaluate(fit.params + length * step)
                 gain = fit.deviance - trial.deviance
-                if gain >= 1e-4 * length * decrement - slack or (small and gain > -np.inf):
+                if gain >= (0.0 if small else 1e-4 * length * decrement) - allowed:
                     break
             else:
                 return fit._replace(iterations=iteration)

@@ -23,6 +23,9 @@ _HORIZON = 1e8
 _FIRST_STARTS, _STARTS = 8, 24
 # Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
 _DECISIVE = 200
+# Above this statistic the hull's boundary may cut the nuisance parameters' range into pieces. We
+# then probe that range in about this many places, and descend from the lowest few.
+_FAR, _PROBES, _DESCENTS = 10, 48, 6
 # Evaluations after which we stop following a profile.
 _BUDGET = 3000
 
@@ -60,6 +63,14 @@ class Ray(Surface):
         self.spent = 0
         if self.frame.shape[1] == 1:
             return self.jump(distance)
+        found = self._follow(distance, origin)
+        wanted = self.function._has_ridges if self.starts is None else self.starts > 0
+        if wanted and (found is None or found.profile - self.centre.statistic > _FAR):
+            return self._cross(distance, found)
+        return found
+
+    def _follow(self, distance: float, origin: Point | None) -> Point | None:
+        """Find the minimum by Newton's method, or else by following it outwards."""
         point = self.jump(distance) if origin is None else self._advance(origin, distance)
         found = self.settle(point, 12)
         if found is not None and not self._is_rough(found):
@@ -190,6 +201,47 @@ class Ray(Surface):
         free = Surface(self.function, self.counts, self.centre, frame, self.equations)
         bottom = free.settle(free.evaluate(np.r_[0.0, point.place], point.multiplier))
         return bottom is not None and math.hypot(*bottom.place) < 0.01
+
+    def _cross(self, distance: float, best: Point | None) -> Point | None:
+        """Look for a lower minimum beyond a ridge, which no step downhill can cross.
+
+        The probes lie on each nuisance axis through the fit under the hypothesis.
+        """
+        status, middle = self.status, self._restricted(distance)
+        axes = np.eye(len(middle))[1:]
+        spans = np.linspace(0, 1, max(1, _PROBES // (2 * len(axes))) + 2)[1:-1] ** 2
+        moves = [sign * span * axis for axis in axes for span in spans for sign in (-1, 1)]
+        places = [middle, *(middle + 4 * distance * move for move in moves)]
+        probes = filter(None, (self.evaluate(x, np.zeros(self.equations)) for x in places))
+        ranked = sorted(probes, key=lambda x: (x.place is not middle, x.statistic))
+        for probe in ranked[:_DESCENTS]:
+            point = self.settle(probe, 30)
+            if point and (self._improves(point, best) if best else self._is_ours(point)):
+                best = point
+        self.status = status
+        return best
+
+    def _restricted(self, distance: float) -> Array:
+        """Approach the place at which, with equal weights, the nuisance equations are solved."""
+        function, counts, none = self.function, self.counts, np.zeros(self.equations)
+        whiten = np.linalg.pinv(np.linalg.qr(function.values(self.centre.params), mode="r")).T
+        slopes = whiten @ function.derivatives(self.centre.params, counts, none)[0] @ self.frame
+        measure = slopes[:, 1:].T @ whiten
+        place = np.zeros(self.frame.shape[1])
+        place[0] = distance
+        best, least = place, math.inf
+        for _ in range(20):
+            params = self.centre.params + self.frame @ place
+            gap = measure @ (counts @ function.values(params))
+            if not gap @ gap < least:
+                place = (place + best) / 2
+                continue
+            best, least = place, float(gap @ gap)
+            slope = measure @ function.derivatives(params, counts, none)[0] @ self.frame[:, 1:]
+            if least < 1e-4 or not np.isfinite(slope).all():
+                break
+            place = place - np.r_[0.0, np.linalg.lstsq(slope, gap, rcond=None)[0]]
+        return best
 
     def _search(self, best: Point) -> Point:
         """Look for a lower minimum at the same distance.

@@ -32,6 +32,9 @@ class EstimatingFunction(ABC):
     array([3.])
     """
 
+    # Whether a large profile statistic gets the wider search even without `starts`.
+    _has_ridges = False
+
     @abstractmethod
     def values(self, params: Array) -> Array:
         """Return the n × m array whose rows are the g_i(θ)."""

@@ -41,7 +41,7 @@ class EmpiricalLikelihood:
     ----------
     function : callable or EstimatingFunction
         Takes θ, and returns the g_i(θ): a row for each independent observation, and at least as
-        many columns as there are parameters.
+        many columns as there are parameters. It must be smooth in θ, so a quantile will not do.
     start : array_like
         The estimate, or a guess at it.
     jacobian : callable, optional
@@ -55,7 +55,9 @@ class EmpiricalLikelihood:
     starts : int, optional
         How many further starts to try for each minimum over the nuisance parameters, which need
         not be the only one. By default 8 to 24 are tried wherever the statistic is far from
-        quadratic and below 200, and none elsewhere. They are the same in every run.
+        quadratic and below 200, and none elsewhere. They are the same in every run. With any
+        positive number, a test whose statistic is above 10 also probes far along each nuisance
+        parameter, as `ELGLM` does by default.
 
     Attributes
     ----------
@@ -99,6 +101,8 @@ class EmpiricalLikelihood:
         self._transform = np.eye(size) if transform is None else np.array(transform, dtype=float)
         if self._transform.shape != (size, size) or not np.isfinite(self._transform).all():
             raise ValueError(f"transform must be a finite matrix of {size} rows and columns.")
+        if not np.linalg.slogdet(self._transform)[0]:
+            raise ValueError("transform must be invertible, but its determinant is zero.")
         self._starts = None if starts is None else check_integer("starts", starts, minimum=0)
         if not isinstance(function, EstimatingFunction):
             function = Differenced(function, jacobian)
@@ -155,7 +159,8 @@ class EmpiricalLikelihood:
             Names and values, such as ``{"age": 0.0}``.
         calibration : {"chi2", "bartlett", "adjusted", "bootstrap"}
             Refer the statistic to χ²; divide it by `bartlett_factor` first; use the adjusted
-            likelihood of `solve`; or refer it to the statistics of `bootstrap`.
+            likelihood of `solve`; or refer it to the statistics of `bootstrap`. An infinite
+            statistic has the p-value 0, even if the bootstrap's interval is unbounded.
         replications, seed
             For the bootstrap.
         """

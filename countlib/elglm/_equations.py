@@ -37,6 +37,9 @@ class Regression:
 class MeanEquations(EstimatingFunction):
     """Eq. (4.1.2), without the constant φ, which no weights can notice."""
 
+    # Tied responses change the signs of their residuals together, which can empty the hull.
+    _has_ridges = True
+
     def __init__(self, mean: Regression) -> None:
         self.mean = mean
         self.weighted = mean.basis * mean.weights[:, None]
@@ -63,6 +66,8 @@ class JointEquations(EstimatingFunction):
     V_D = φ² this is eq. (4.3.3). With a `constant` φ it is (4.2.2) or (4.2.3), from which we drop
     the powers of φ that multiply every row alike.
     """
+
+    _has_ridges = True
 
     def __init__(
         self, mean: Regression, dispersion: Regression, measure: str, factor: float, constant: bool

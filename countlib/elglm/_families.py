@@ -116,7 +116,9 @@ def checked_response(design: Design, named: NamedFamily, trials: Column | None) 
             f"To keep its variance function and allow zeros, use family='quasi' with variance="
             f"{_KNOWN[named.name][1]}.",
         )
-    if y.min() == y.max():
+    # One event in each row is informative if the exposures differ.
+    exposed = np.ptp(design.offset) > 0 and spread[0] > 0
+    if y.min() == y.max() and not exposed:
         raise DataError(
             f"{response.name!r} is the same in every row, so it has no variation from which to "
             "judge an estimate. Use more rows, or check the filter that chose them."

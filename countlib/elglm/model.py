@@ -24,6 +24,9 @@ from countlib.elglm._families import checked_response, read_family
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm.results import ELGLMResult
 
+# With five members in a category, its coefficient's 95% interval covers about 85% of the time.
+_FEW_ROWS = 5.5
+
 
 class ELGLM(RegressionModel):
     """A generalized linear model whose intervals stay valid when the variance function is wrong.
@@ -95,6 +98,8 @@ class ELGLM(RegressionModel):
         dispersion_variance: Any = None,
         kurtosis: Any = None,
     ) -> None:
+        if not isinstance(adjust_df, bool | np.bool_):
+            raise ValueError(f"adjust_df must be True or False, not {adjust_df!r}.")
         self._named = read_family(family, link, variance)
         self._design = design = make_design(y, X, offset)
         sizes = None if trials is None else self._row_values(trials, "trials")
@@ -196,6 +201,15 @@ class ELGLM(RegressionModel):
             likelihood = EmpiricalLikelihood(
                 function, start, names=names, transform=transform, starts=starts
             )
+            name, rows = self._weakest()
+            if rows < min(_FEW_ROWS, len(mean.y) / 4):
+                warn(
+                    f"In effect only {rows:.0f} of the {len(mean.y)} rows decide {name!r}, as with "
+                    "a small category or an outlying regressor. Its standard error and interval "
+                    "may be far too small. Merge the category or transform the regressor; or, if "
+                    "you trust the variance function, use conf_int(method='lr').",
+                    EstimationWarning,
+                )
         else:
             warn(
                 "The estimating equations were not solved. Raise max_iter. If that does not help, "
@@ -204,6 +218,21 @@ class ELGLM(RegressionModel):
                 ConvergenceWarning,
             )
         return ELGLMResult(self, parts, phi, likelihood)
+
+    def _weakest(self) -> tuple[str, float]:
+        """Return the coefficient that rests on the fewest rows, and their effective number.
+
+        That is (Σa²)²/Σa⁴ for the rows' least-squares influences a: for the indicator of a small
+        category, about its size.
+        """
+        design, model = self._design, self._dispersion
+        names, influence = design.names, design.basis @ design.to_user.T
+        if model is not None:
+            names = [*names, *model.names]
+            influence = np.hstack([influence, model.U @ model.to_user @ model.to_user.T])
+        squares = (influence / np.abs(influence).max(axis=0)) ** 2
+        rows = squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0)
+        return names[rows.argmin()], float(rows.min())
 
     def _row_values(self, values: Any, name: str) -> Column:
         response = self._design.response

@@ -209,7 +209,8 @@ class ELGLMResult(Result):
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw the joint confidence regions of two parameters, with χ² critical values."""
-        return el.plot_region(self.likelihood, list(names), _levels(alpha, 2), ax=ax)
+        chosen = [names] if isinstance(names, str) else list(names)
+        return el.plot_region(self.likelihood, chosen, _levels(alpha, 2), ax=ax)
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the residuals' pattern, spread and tails, and each row's influence."""
@@ -237,6 +238,11 @@ class ELGLMResult(Result):
             notes.append(
                 "With under 150 rows for each parameter, these intervals tend to be too short. "
                 "Compare conf_int(calibration='bootstrap')."
+            )
+        elif self.converged and (weakest := self.model._weakest())[1] < 30:
+            notes.append(
+                f"In effect only {weakest[1]:.0f} rows decide {weakest[0]!r}, so its interval "
+                "tends to be too short."
             )
         return "Generalized linear model with empirical likelihood", facts, notes
 

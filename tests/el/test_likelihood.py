@@ -318,3 +318,8 @@ def test_bad_questions(el, call, message):
 def test_bad_functions(function, size, message):
     with pytest.raises(ValueError, match=message):
         EmpiricalLikelihood(function, np.zeros(size))
+
+
+def test_a_singular_transform_is_refused():
+    with pytest.raises(ValueError, match="invertible"):
+        EmpiricalLikelihood(lambda t: np.arange(9.0) - t, [0.0], transform=[[0.0]])

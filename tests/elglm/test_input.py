@@ -47,6 +47,7 @@ def test_bad_data(y, options, message):
         ({"dispersion": 0}, "above 0"),
         ({"dispersion": 1.0, "dispersion_exog": X}, "Choose from 'pearson'"),
         ({"adjust_df": True}, "needs dispersion"),
+        ({"dispersion": "pearson", "adjust_df": "no"}, "True or False"),
         ({"kurtosis": 1.0}, "dispersion_exog"),
     ],
 )
@@ -93,3 +94,29 @@ def test_a_dispersion_for_zeros_and_ones_gets_a_warning():
 def test_an_unknown_name_lists_the_known_ones(call):
     with pytest.raises(ValueError, match=r"Unknown parameter 'Dose'\. Choose from 'const', 'dose'"):
         call(cl.ELGLM(Y, X, "poisson").fit())
+
+
+def test_a_coefficient_that_rests_on_a_few_rows_is_named():
+    y = np.random.default_rng(0).normal(size=400)
+
+    def fit(members):
+        return cl.ELGLM(y, pd.DataFrame({"const": 1.0, "rare": np.arange(400) < members})).fit()
+
+    with pytest.warns(cl.EstimationWarning, match="only 3 of the 400 rows decide 'rare'"):
+        fit(3)
+    assert "only 11 rows decide 'rare'" in fit(10).summary().as_text()
+    assert "decide" not in fit(200).summary().as_text()
+
+
+def test_one_event_in_each_row_is_fitted_when_the_exposures_differ():
+    times = np.random.default_rng(0).exponential(size=30)
+    fit = cl.ELGLM(np.ones(30), np.ones(30), "poisson", offset=np.log(times)).fit()
+    mean = cl.el.EmpiricalLikelihood(lambda mu: times - mu, [1.0]).conf_int()
+    np.testing.assert_allclose(np.exp(-fit.conf_int().iloc[0, ::-1]), mean.iloc[0], rtol=1e-6)
+    with pytest.raises(cl.DataError, match="same in every row"):
+        cl.ELGLM(np.zeros(30), np.ones(30), "poisson", offset=np.log(times))
+
+
+def test_a_region_needs_two_names():
+    with pytest.raises(ValueError, match="two parameters"):
+        cl.ELGLM(Y, X, "poisson").fit().plot_region("dose")

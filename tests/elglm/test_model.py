@@ -225,3 +225,33 @@ def test_a_fit_that_stops_short_says_so_everywhere():
     assert "did not converge" in fit.summary().as_text()
     with pytest.raises(cl.DataError, match="did not converge"):
         fit.conf_int()
+
+
+@pytest.mark.parametrize(
+    ("y", "x"),
+    [
+        ("0 1 1 0 2 1 0 4 4 4 4 6", "-2 -1.5 -.8 -.35 -.3 -.2 .2 .7 1.1 1.3 1.6 2"),
+        (
+            "0 0 2 2 0 2 0 1 0 2 1 1 3 2 4 2 3 4 4 3",
+            "-.91 -.84 -.84 -.76 -.7 -.69 -.67 -.43 -.28 -.22 -.13 -.1 .05 .15 .19 .35 .42 .89 "
+            "1.13 1.43",
+        ),
+    ],
+)
+def test_the_lowest_minimum_is_found_beyond_a_ridge_of_tied_counts(y, x):
+    y, x = np.fromstring(y, sep=" "), np.fromstring(x, sep=" ")
+    X = np.c_[np.ones(len(y)), x]
+    grid = min(cl.el.solve(X * (y - mu)[:, None]).statistic for mu in np.arange(0.005, 4, 0.01))
+    assert_allclose(cl.ELGLM(y, X, "poisson").fit().el_test({"x1": 0}).statistic, grid, atol=0.01)
+
+
+@pytest.mark.parametrize("slope", [-0.3, 0.3, 0.5])
+def test_the_parametric_ratio_is_right_far_from_the_estimate(slope):
+    data, fit = cl.datasets.load_kyphosis(), kyphosis()
+    y, X = data["kyphosis"].to_numpy(), sm.add_constant(data[PEER["terms"]]).to_numpy()
+
+    def deviance(beta):
+        return 2 * np.sum(np.logaddexp(0, X @ beta) - y * (X @ beta))
+
+    held = optimize.minimize(lambda free: deviance(np.insert(free, 1, slope)), np.zeros(3)).fun
+    assert_allclose(fit.lr_test({"age": slope}).statistic, held - deviance(fit.params.to_numpy()))
