@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from countlib.core.compiled import kernel
 from countlib.core.options import Array
@@ -103,19 +102,6 @@ def poisson_newton(
         for t in range(n):
             eta[t] += length * change[t]
         iteration += 1
-
-
-@kernel
-def poisson_newton_rows(
-    Y: Array, X: Array, offset: Array, max_iter: int
-) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """Fit each row of Y."""
-    beta, mu = np.empty((len(Y), X.shape[1])), np.empty(Y.shape)
-    converged = np.empty(len(Y), dtype=np.bool_)
-    weights = np.ones(len(X))
-    for b in range(len(Y)):
-        converged[b] = poisson_newton(Y[b], X, offset, weights, max_iter, beta[b], mu[b])[1]
-    return beta, mu, converged
 
 
 @kernel

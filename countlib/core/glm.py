@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from countlib.core._kernels import poisson_newton, poisson_newton_rows
+from countlib.core._kernels import poisson_newton
 from countlib.core.options import Array
 
 MAX_ITER = 100
@@ -39,8 +38,3 @@ def fit_poisson(
     weights = np.ones(len(y)) if weights is None else weights
     iterations, converged = poisson_newton(y, X, offset, weights, max_iter, params, mean)
     return PoissonFit(params, mean, iterations, bool(converged))
-
-
-def fit_poisson_rows(Y: Array, X: Array, offset: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """Fit each row of `Y`, as a bootstrap does; return coefficients, means and convergence."""
-    return poisson_newton_rows(Y, X, offset, MAX_ITER)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from countlib.core.options import Array
+from countlib.core.options import Array, check_integer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,3 +67,25 @@ def draw_acf(ax: "Axes", acf: Array, band: Array | float, title: str) -> None:
     ax.use_sticky_edges = False
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Lag", ylabel="Autocorrelation", title=title)
+
+
+def draw_forecast(
+    ax: "Axes",
+    past: pd.Series,
+    mean: pd.Series,
+    intervals: pd.DataFrame,
+    alpha: float,
+    history: int,
+) -> None:
+    """Draw the last `history` values, then a forecast's mean and its intervals at 1 − `alpha`."""
+    nobs = len(past)
+    first = max(nobs - check_integer("history", history, minimum=0), 0)
+    time = time_axis(past.index.append(mean.index))
+    ax.plot(time[first:nobs], past.iloc[first:], ".-", color="0.5", lw=0.8, label="observed")
+    label = f"{100 * (1 - alpha):g}% interval"
+    ax.vlines(time[nobs:], *intervals.T.to_numpy(), color="C0", alpha=0.3, lw=4, label=label)
+    ax.plot(time[nobs:], mean, ".-", color="C0", label="forecast mean")
+    ax.set_xlabel("Time")
+    ax.set_ylabel(str(past.name), parse_math=False)
+    ax.margins(y=0.15)
+    ax.legend(loc="upper left", ncols=3)

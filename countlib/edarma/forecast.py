@@ -8,7 +8,7 @@ import pandas as pd
 from countlib.core.errors import EstimationWarning, warn
 from countlib.core.future import future_index
 from countlib.core.options import Array, check_alpha, check_integer, check_number
-from countlib.diagnostics._panels import axes_or_new, time_axis
+from countlib.diagnostics._panels import axes_or_new, draw_forecast
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import filtered
 from countlib.edarma._margins import Margin
@@ -74,19 +74,7 @@ class EDARMAForecast:
     def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05, history: int = 60) -> "Axes":
         """Draw the last `history` values, the forecast mean and its intervals at 1 − `alpha`."""
         ax = axes_or_new(ax)
-        nobs, intervals = len(self._past), self.conf_int(alpha)
-        first = max(nobs - check_integer("history", history, minimum=0), 0)
-        time = time_axis(self._past.index.append(self._index))
-        ax.plot(
-            time[first:nobs], self._past.iloc[first:], ".-", color="0.5", lw=0.8, label="observed"
-        )
-        label = f"{100 * (1 - alpha):g}% interval"
-        ax.vlines(time[nobs:], *intervals.T.to_numpy(), color="C0", alpha=0.3, lw=4, label=label)
-        ax.plot(time[nobs:], self.mean, ".-", color="C0", label="forecast mean")
-        ax.set_xlabel("Time")
-        ax.set_ylabel(str(self._past.name), parse_math=False)
-        ax.margins(y=0.15)
-        ax.legend(loc="upper left", ncols=3)
+        draw_forecast(ax, self._past, self.mean, self.conf_int(alpha), alpha, history)
         return ax
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from countlib.core.design import make_design
-from countlib.core.glm import fit_poisson, fit_poisson_rows
+from countlib.core.glm import fit_poisson
 
 
 def sample(seed, nobs=80, level=1.0, slope=0.5):
@@ -59,14 +59,3 @@ def test_step_control_never_lets_the_likelihood_fall():
 def test_an_infinite_estimate_is_not_called_converged():
     X = np.column_stack([np.ones(6), [0, 0, 0, 1, 1, 1]])
     assert not fit_poisson(np.array([2.0, 1, 3, 0, 0, 0]), X, np.zeros(6)).converged
-
-
-def test_rows_are_fitted_as_they_are_alone():
-    design = sample(1)
-    Y = np.random.default_rng(2).poisson(3.0, (4, 80)).astype(float)
-    Y[2] = 0
-    params, means, converged = fit_poisson_rows(Y, design.basis, design.offset)
-    assert converged.tolist() == [True, True, False, True]
-    alone = fit_poisson(Y[3], design.basis, design.offset)
-    assert_allclose(params[3], alone.params)
-    assert_allclose(means[3], alone.mean)
