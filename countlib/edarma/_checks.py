@@ -9,7 +9,7 @@ from countlib.core.errors import ConvergenceWarning, DataError, warn
 from countlib.core.options import Array, Seed, check_integer, check_option
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import Estimate, Settings, estimate
-from countlib.edarma._margins import POWERS
+from countlib.edarma._margins import POWERS, make_margin
 from countlib.edarma.simulate import simulate
 from countlib.results.hypothesis import HypothesisTest, chi2_test
 
@@ -76,8 +76,11 @@ def constraint_test(
         )
 
     margin, mean, nobs = model.margin, model._mean, fit.nobs
-    dispersion = model._margin.dispersion(mean, inner.variance * model._variance)
-    if margin == "poisson" or dispersion <= 0:
+    if model._margin.counts:
+        # A Poisson null would reject overdispersed counts for their margin, not their dependence.
+        margin = "negative_binomial"
+    dispersion = make_margin(margin, None).dispersion(mean, inner.variance * model._variance)
+    if dispersion <= 0:
         margin, dispersion = "poisson", 1.0
     law: dict[str, Any] = {"margin": margin, "mean": mean, "dispersion": dispersion}
 
@@ -92,6 +95,7 @@ def constraint_test(
     study = replicate(once, replications, seed=seed, workers=1, progress=False)
     draws = study["statistic"]
     pvalue = float((1 + (draws >= statistic).sum()) / (1 + len(draws)))
-    note = f"Calibrated on {len(draws)} series simulated from the constrained fit"
+    label = make_margin(margin, None).label
+    note = f"Calibrated on {len(draws)} series simulated from the constrained fit ({label} margin)"
     failed = f"; {study.failed} more failed." if study.failed else "."
     return HypothesisTest(name, null, statistic, None, pvalue, note + failed)

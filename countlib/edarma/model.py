@@ -1,10 +1,12 @@
 """The model: check a series, and fit it."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.inputs import Column, as_column, check_time_order, describe_row
@@ -17,6 +19,8 @@ from countlib.edarma.results import EDARMAResults
 _MAX_ORDER = 24
 # A root this near the unit circle counts as on it.
 _EDGE = 0.9998
+# A constrained fit whose variance misses the sample's by this factor is reported.
+_ASTRAY = 3
 
 
 class EDARMA:
@@ -173,6 +177,7 @@ def _refuse_gaps(y: Column) -> None:
     index = y.index
     if index is None or (isinstance(index, pd.RangeIndex) and index.step > 0) or len(index) < 2:
         return
+    index = _as_dates(index)
     remedy = "Fill the gap, or analyse a stretch without one; an array is taken as evenly spaced."
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         with warnings.catch_warnings():
@@ -180,10 +185,12 @@ def _refuse_gaps(y: Column) -> None:
             try:
                 return check_time_order(index)
             except EstimationWarning:
-                steps = np.diff(index.asi8)
-    elif pd.api.types.is_integer_dtype(index) and not index.hasnans:
-        steps = np.diff(index.to_numpy(dtype=np.int64))
-        if steps.min() == steps.max() > 0:
+                steps = _date_steps(index)
+    elif index.dtype.kind in "iufm" and not index.hasnans:
+        rounded = index.dtype.kind == "f"
+        steps = np.diff(index.to_numpy(dtype=float if rounded else np.int64))
+        # Decimal years step unevenly, with the lengths of the months, but a gap doubles a step.
+        if 0 < steps.max() <= (1.5 if rounded else 1) * steps.min():
             return
         if steps.min() <= 0:
             place = describe_row(index, int(steps.argmin()) + 1)
@@ -195,6 +202,23 @@ def _refuse_gaps(y: Column) -> None:
         return
     place = describe_row(index, int(steps.argmax()) + 1)
     raise DataError(f"{y.name!r} has a gap in time before {place}. {remedy}")
+
+
+def _as_dates(index: pd.Index) -> pd.Index:
+    """Read date objects and ISO 8601 text as dates, and leave other labels as they are."""
+    if index.inferred_type in ("date", "string"):
+        with suppress(ValueError):
+            return pd.to_datetime(index, format="ISO8601")
+    return index
+
+
+def _date_steps(index: pd.DatetimeIndex | pd.PeriodIndex) -> NDArray[np.int64]:
+    """Return the steps between dates; in a series of working days, a weekend is no gap."""
+    if isinstance(index, pd.DatetimeIndex) and index.day_of_week.max() < 5:
+        days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+        if (steps := np.busday_count(days[:-1], days[1:])).min() == 1 < steps.max():
+            return steps
+    return np.diff(index.asi8)
 
 
 def _remarks(fit: EDARMAResults) -> list[str]:
@@ -212,6 +236,12 @@ def _remarks(fit: EDARMAResults) -> list[str]:
         remarks.append(
             "A root of the equivalent ARMA's χ(z) is on the unit circle, so the standard errors "
             "are unreliable. Try a lower order, or constrained=True."
+        )
+    ratio = fit._estimate.variance
+    if fit._settings.constrained and not 1 / _ASTRAY < ratio < _ASTRAY:
+        remarks.append(
+            f"The fitted variance is {ratio:.2g} times the sample variance, so a thinned process "
+            "of this order may not suit the series. Look for a trend, and run constraint_test()."
         )
     if fit.dispersion <= 0:
         remarks.append(

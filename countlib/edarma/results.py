@@ -46,7 +46,9 @@ class EDARMAResults(Result):
     """The outcome of `EDARMA.fit`.
 
     `params` holds ``mean``, ``ar.L1``, ..., ``ma.L1``, ... and ``dispersion``. Their standard
-    errors hold for any margin with four moments, but not on the edge of the valid range.
+    errors hold in a long series for any margin with four moments, but not on the edge of the
+    valid range. With a few hundred values a 95% interval can cover about 90% of the time, and
+    YW1's only about 80% when φ is near one.
 
     Attributes
     ----------
@@ -133,7 +135,10 @@ class EDARMAResults(Result):
 
     @property
     def aic(self) -> float:
-        """AIC, counting the fitted ARMA coefficients and the variance; the paper's is 2 lower."""
+        """AIC, counting the fitted ARMA coefficients and the variance; the paper's is 2 lower.
+
+        It cannot choose a margin, which only rescales Z. To choose an order, use `select_order`.
+        """
         return -2 * self.llf + 2 * (self._settings.terms + 1)
 
     @property
@@ -198,9 +203,10 @@ class EDARMAResults(Result):
         Parameters
         ----------
         calibration : {"bootstrap", "chi2"}
-            The bootstrap simulates from the constrained fit, with the model's margin. The χ² on
-            p − q degrees of freedom needs a long series, a normal margin and weights inside
-            (0, 1); otherwise it rejects too often.
+            The bootstrap simulates from the constrained fit, with the model's margin. For counts
+            that is the negative binomial if the fitted variance is above the mean, and otherwise
+            the Poisson. The χ² on p − q degrees of freedom needs a long series, a normal margin
+            and weights inside (0, 1); otherwise it rejects too often.
         replications : int
         seed : int or Generator, optional
         """

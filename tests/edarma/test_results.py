@@ -186,3 +186,43 @@ def test_the_bootstrap_redraws_a_constant_series():
     y[[10, 11]] = 1
     test = cl.EDARMA(y).fit(constrained=True).constraint_test(replications=40, seed=0)
     assert "on 40 series" in test.note
+
+
+def test_overdispersed_counts_are_not_tested_against_a_poisson_null():
+    y = simulate(200, ar=[0.7], margin="negative_binomial", mean=2, dispersion=1.5, seed=0)
+    default, named = (
+        cl.EDARMA(y, margin=margin).fit(constrained=True).constraint_test(replications=19, seed=0)
+        for margin in ("poisson", "negative_binomial")
+    )
+    assert default.pvalue == named.pvalue
+    assert "negative binomial margin" in default.note
+    binary = cl.EDARMA(SEIZURES > 0).fit().constraint_test(replications=3, seed=0)
+    assert "Poisson margin" in binary.note
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        DAYS.date,
+        DAYS.astype(str),
+        DAYS - DAYS[0],
+        np.arange(204.0),
+        (1970 + np.arange(204) / 12).round(2),
+        pd.period_range("1970-01", periods=204, freq="M").astype(str),
+        pd.bdate_range("2020-01-06", periods=204),
+    ],
+)
+def test_a_gap_is_found_and_placed_whatever_the_labels(labels):
+    y = SEIZURES.set_axis(labels)
+    cl.EDARMA(y)
+    with pytest.raises(cl.DataError, match="gap in time before row 52 "):
+        cl.EDARMA(y.drop(y.index[52]))
+
+
+def test_labels_that_are_not_times_are_taken_in_order():
+    cl.EDARMA(SEIZURES.set_axis([f"visit {i}" for i in range(204)]))
+
+
+def test_a_constrained_fit_that_loses_the_variance_warns():
+    with pytest.warns(cl.EstimationWarning, match="times the sample variance"):
+        cl.EDARMA(np.arange(100)).fit(constrained=True)
