@@ -20,7 +20,7 @@ def main() -> None:
         y = cl.edarma.simulate(350, ar=[phi], mean=5.0, seed=1)
         z = (y - y.mean()) / np.sqrt(y.mean())
 
-        def ours(y: np.ndarray = y) -> cl.edarma.EDARMAResults:
+        def ours(y: np.ndarray = y) -> cl.edarma.EDARMAResult:
             return cl.EDARMA(y, order=(1, 0)).fit()
 
         def theirs(z: np.ndarray = z) -> float:

@@ -14,10 +14,10 @@ from countlib.edarma.simulate import simulate
 from countlib.results.hypothesis import HypothesisTest, chi2_test
 
 if TYPE_CHECKING:
-    from countlib.edarma.results import EDARMAResults
+    from countlib.edarma.results import EDARMAResult
 
 
-def ljung_box(fit: "EDARMAResults", lags: int) -> HypothesisTest:
+def ljung_box(fit: "EDARMAResult", lags: int) -> HypothesisTest:
     """Refer the Ljung–Box statistic of the standardised prediction errors to χ²."""
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
@@ -46,9 +46,9 @@ def _ratio(z: Array, settings: Settings) -> tuple[float, Estimate]:
 
 
 def constraint_test(
-    fit: "EDARMAResults", calibration: str, replications: int, seed: Seed
+    fit: "EDARMAResult", calibration: str, replications: int, seed: Seed
 ) -> HypothesisTest:
-    """Compare the two fits; `EDARMAResults.constraint_test` describes the arguments."""
+    """Compare the two fits; `EDARMAResult.constraint_test` describes the arguments."""
     from countlib.montecarlo import replicate
 
     check_option("calibration", calibration, ("bootstrap", "chi2"))

@@ -19,10 +19,10 @@ from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, 
 from countlib.edarma.process import horizon, thinned_acf
 
 if TYPE_CHECKING:
-    from countlib.edarma.results import EDARMAResults
+    from countlib.edarma.results import EDARMAResult
 
 
-def covariance(fit: "EDARMAResults", max_lag: int) -> Array:
+def covariance(fit: "EDARMAResult", max_lag: int) -> Array:
     """Return the covariance of (mean, φ, ψ, dispersion)."""
     model, found, settings, nobs = fit.model, fit._estimate, fit._settings, fit.nobs
     if settings.method == "ql":

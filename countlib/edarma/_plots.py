@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from countlib.edarma.results import EDARMAResults
+    from countlib.edarma.results import EDARMAResult
 
 
 def draw_roots(ax: "Axes | None", roots: NDArray[np.complex128]) -> "Axes":
@@ -29,7 +29,7 @@ def draw_roots(ax: "Axes | None", roots: NDArray[np.complex128]) -> "Axes":
     return ax
 
 
-def draw_diagnostics(fit: "EDARMAResults", fig: "Figure | None") -> "Figure":
+def draw_diagnostics(fit: "EDARMAResult", fig: "Figure | None") -> "Figure":
     """Draw the fit, the sample and fitted ACFs, and the residuals with their ACF."""
     y, fitted = fit.model._y, fit.fittedvalues.to_numpy()
     residuals, lags = fit.resid_pearson.to_numpy(), min(20, fit.nobs - 1)

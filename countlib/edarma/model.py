@@ -14,7 +14,7 @@ from countlib.core.options import check_integer, check_lag, check_option
 from countlib.edarma._estimate import Settings, estimate
 from countlib.edarma._margins import make_margin
 from countlib.edarma.process import decay
-from countlib.edarma.results import EDARMAResults
+from countlib.edarma.results import EDARMAResult
 
 _MAX_ORDER = 24
 # A root this near the unit circle counts as on it.
@@ -88,7 +88,7 @@ class EDARMA:
         starts: int | None = None,
         max_iter: int = 200,
         max_lag: int | None = None,
-    ) -> EDARMAResults:
+    ) -> EDARMAResult:
         """Estimate the coefficients and the dispersion; the mean is the sample mean.
 
         An estimate that no thinned process can have is returned as it is, with an
@@ -125,7 +125,7 @@ class EDARMA:
         if max_lag is not None:
             max_lag = check_lag("max_lag", max_lag, len(self._z))
         settings = self._settings(method, self.order, constrained, skip, starts, max_iter)
-        fit = EDARMAResults(self, settings, estimate(self._z, settings), max_lag)
+        fit = EDARMAResult(self, settings, estimate(self._z, settings), max_lag)
         if not fit.converged:
             message = f"The search for the maximum stopped short (max_iter={max_iter})."
             warn(f"{message} Raise max_iter, or lower the order.", ConvergenceWarning)
@@ -221,7 +221,7 @@ def _date_steps(index: pd.DatetimeIndex | pd.PeriodIndex) -> NDArray[np.int64]:
     return np.diff(index.asi8)
 
 
-def _remarks(fit: EDARMAResults) -> list[str]:
+def _remarks(fit: EDARMAResult) -> list[str]:
     """Say what is out of range in an estimate."""
     remarks, chi = [], fit._estimate.chi
     if fit._fault:

@@ -42,7 +42,7 @@ class EquivalentARMA:
     innovation_variance: float
 
 
-class EDARMAResults(Result):
+class EDARMAResult(Result):
     """The outcome of `EDARMA.fit`.
 
     `params` holds ``mean``, ``ar.L1``, ..., ``ma.L1``, ... and ``dispersion``. Their standard

@@ -8,7 +8,7 @@ import pandas as pd
 from countlib.core.errors import ConvergenceWarning, warn
 from countlib.edarma._estimate import estimate
 from countlib.edarma.model import EDARMA, check_order, is_conditional
-from countlib.edarma.results import EDARMAResults
+from countlib.edarma.results import EDARMAResult
 
 
 def select_order(
@@ -47,7 +47,7 @@ def select_order(
     skip = most_p if is_conditional(likelihood) else 0
     orders = list(product(range(most_p + 1), range(most_q + 1)))
     plans = [model._settings("ql", order, constrained, skip, starts, max_iter) for order in orders]
-    fits = [EDARMAResults(model, plan, estimate(model._z, plan)) for plan in plans]
+    fits = [EDARMAResult(model, plan, estimate(model._z, plan)) for plan in plans]
     if short := [order for order, fit in zip(orders, fits, strict=True) if not fit.converged]:
         warn(f"The search stopped short at the orders {short}. Raise max_iter.", ConvergenceWarning)
     columns = {"parameters": [plan.terms + 1 for plan in plans]}

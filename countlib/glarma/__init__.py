@@ -2,8 +2,8 @@
 
 from countlib.glarma.forecast import GLARMAForecast
 from countlib.glarma.model import GLARMA
-from countlib.glarma.results import GLARMAResults
+from countlib.glarma.results import GLARMAResult
 from countlib.glarma.selection import rank_lags
 from countlib.glarma.simulate import simulate
 
-__all__ = ["GLARMA", "GLARMAForecast", "GLARMAResults", "rank_lags", "simulate"]
+__all__ = ["GLARMA", "GLARMAForecast", "GLARMAResult", "rank_lags", "simulate"]

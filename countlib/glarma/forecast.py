@@ -16,7 +16,7 @@ from countlib.glarma._recursion import EXPLOSION_REMEDY
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from countlib.glarma.results import GLARMAResults
+    from countlib.glarma.results import GLARMAResult
 
 _MAX_DRAWS = 5 * 10**7
 
@@ -84,7 +84,7 @@ class GLARMAForecast:
 
 
 def make_forecast(
-    fit: "GLARMAResults",
+    fit: "GLARMAResult",
     steps: int,
     exog: Any,
     offset: Any,
@@ -92,7 +92,7 @@ def make_forecast(
     replications: int,
     seed: Seed,
 ) -> GLARMAForecast:
-    """Carry the fitted recursion on; `GLARMAResults.forecast` describes the arguments."""
+    """Carry the fitted recursion on; `GLARMAResult.forecast` describes the arguments."""
     steps = check_integer("steps", steps, minimum=1)
     replications = check_integer("replications", replications, minimum=1)
     if steps * replications > _MAX_DRAWS:

@@ -16,7 +16,7 @@ from countlib.glarma import _kernels
 from countlib.glarma._families import as_trials, shape_information
 from countlib.glarma._recursion import EXPLOSION_REMEDY, Path, Recursion
 from countlib.glarma._solver import Point, Problem, from_glm, from_rest, glm_estimate, maximise
-from countlib.glarma.results import GLARMAResults
+from countlib.glarma.results import GLARMAResult
 
 _MAX_WORKSPACE = 2**27  # Floats, which is a gigabyte.
 _MAX_GROWTH = 1e3
@@ -180,7 +180,7 @@ class GLARMA(RegressionModel):
         method: str = "newton",
         start_params: Any = None,
         max_iter: int = 100,
-    ) -> GLARMAResults:
+    ) -> GLARMAResult:
         """Maximise the likelihood, from the GLM's estimates with zero AR and MA coefficients.
 
         The likelihood can have several maxima. If the first one leaves some count very unlikely,
@@ -214,9 +214,7 @@ class GLARMA(RegressionModel):
             warn(message, category)
         return results
 
-    def _fit(
-        self, information: str, method: str, start_params: Any, max_iter: int
-    ) -> GLARMAResults:
+    def _fit(self, information: str, method: str, start_params: Any, max_iter: int) -> GLARMAResult:
         problem, r = self._problem(self._design.basis), len(self._design.names)
         if start_params is None:
             glm = glm_estimate(problem)
@@ -240,7 +238,7 @@ class GLARMA(RegressionModel):
             solution = from_rest(problem, start, method, max_iter)
         # The information on β is a sum of squares of ∂W/∂β, which an unstable filter inflates.
         growth = solution.point.expected[:r, :r].trace() / start.expected[:r, :r].trace()
-        return GLARMAResults(self, solution, information, unstable=growth > _MAX_GROWTH)
+        return GLARMAResult(self, solution, information, unstable=growth > _MAX_GROWTH)
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood: eq. (4), with the terms that hold no parameter.

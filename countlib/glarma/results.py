@@ -33,7 +33,7 @@ _TITLES = {"poisson": "Poisson", "negative_binomial": "Negative binomial", "bino
 _NULL = "all AR and MA coefficients are zero"
 
 
-class GLARMAResults(Result):
+class GLARMAResult(Result):
     """A fitted `GLARMA` model.
 
     `params` holds the regression coefficients, then ``ar.L1``, ..., ``ma.L1``, ..., and the
