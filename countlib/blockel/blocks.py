@@ -96,10 +96,26 @@ def longest_trusted(nobs: int, size: int) -> int:
     return nobs // max(10, 2 * size)
 
 
+def too_few(blocks: Blocks, size: int) -> list[str]:
+    """Return a caution if the blocks are longer than `longest_trusted`, or else none."""
+    longest, count = longest_trusted(blocks.nobs, size), blocks.nobs // blocks.length
+    if blocks.length <= longest:
+        return []
+    remedy = f"a block_length of at most {longest}" if longest else "a longer series"
+    if 0 < longest < blocks.step:
+        remedy += ", and a block_step no larger"
+    return [
+        f"There are too few blocks to trust the tests and intervals: {blocks.nobs} observations "
+        f"hold only {count} separate block{'s' * (count > 1)} of {blocks.length}, and at least "
+        f"{max(10, 2 * size)} are needed. Use {remedy}."
+    ]
+
+
 def lengths_around(blocks: Blocks, size: int) -> list[int]:
     """Spread some ten lengths from the step to four times the blocks' own, which is among them."""
     longest = max(blocks.length, min(4 * blocks.length, longest_trusted(blocks.nobs, size)))
     below = np.arange(0, -np.log2(blocks.length / blocks.step), -2 / 3 if longest < 50 else -1)
-    above = np.arange(0, np.log2(longest / blocks.length) + 0.01, 1 / 2)
+    octaves = np.log2(longest / blocks.length)
+    above = np.linspace(0, octaves, 1 + int(np.ceil(2 * octaves)))
     steps = np.floor(blocks.length * 2 ** np.r_[below, above] / blocks.step + 1e-9).astype(int)
     return sorted({blocks.step, blocks.length, *(blocks.step * steps[steps > 0]).tolist()})

@@ -145,7 +145,10 @@ class BlockInference(Result):
         self, names: Sequence[str], alpha: Any = (0.05, 0.01), *, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw the joint confidence region of two coefficients at each level in `alpha`."""
-        return el.plot_region(self.likelihood, list(names), self._levels(names, alpha), ax=ax)
+        pair = self._chosen(names)
+        if len(pair) != 2:
+            raise ValueError(f"A region needs two coefficients, not {pair}. For one: plot_profile.")
+        return el.plot_region(self.likelihood, pair, self._levels(pair, alpha), ax=ax)
 
     @cached_property
     def _zero_tests(self) -> list[HypothesisTest]:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from countlib.blockel.blocks import Blocks, check_blocks, longest_trusted
+from countlib.blockel.blocks import Blocks, check_blocks, longest_trusted, too_few
 from countlib.blockel.results import BlockELResult
 from countlib.blockel.scores import BlockScores
 from countlib.blockel.working import Working, choose_length, fit_working, wanted_length
@@ -46,6 +46,8 @@ class BlockEL(RegressionModel):
         The number of times in a block, *m*. ``"auto"`` balances the correlation that short blocks
         cut off against the noise of having few blocks. It gives a multiple of the step, of about
         n^(1/3) or more, that fits into the series at least 10 times and twice per coefficient.
+        It expects correlations that fade steadily. If the residuals echo or cycle, as daily counts
+        may by the week, its blocks are too short: give a length of several periods.
     block_step : int
         The distance between the starts of blocks, *d*, from 1 to `block_length`.
     variance : {"linear", "quadratic"}
@@ -135,14 +137,9 @@ class BlockEL(RegressionModel):
                     f"Blocks of {wanted} would suit the dependence, but would be too few. The "
                     "default calibration allows for what shorter ones miss, by a working model."
                 )
-        if length > longest:
-            remedy = f"a block_length of at most {longest}" if longest else "a longer series"
-            cautions.append(
-                f"There are too few blocks to trust the tests and intervals: {nobs} observations "
-                f"hold only {nobs // length} separate blocks of {length}, and at least "
-                f"{max(10, 2 * size)} are needed. Use {remedy}."
-            )
-        result = self._fit_blocks(Blocks(nobs, length, self._step), max_iter, cautions + notes)
+        blocks = Blocks(nobs, length, self._step)
+        cautions += too_few(blocks, size)
+        result = self._fit_blocks(blocks, max_iter, cautions + notes)
         for caution in cautions:
             warn(caution, EstimationWarning)
         return result

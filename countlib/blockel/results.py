@@ -8,13 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
-from countlib.blockel.blocks import Blocks, check_blocks, lengths_around
+from countlib.blockel.blocks import Blocks, check_blocks, lengths_around, too_few
 from countlib.blockel.bootstrap import ParametricBootstrap, resample
-from countlib.blockel.calibration import (
-    ANALYTIC,
-)
+from countlib.blockel.calibration import ANALYTIC
 from countlib.blockel.dispersion import estimate_dispersion
 from countlib.blockel.inference import DEFAULT, BlockInference
+from countlib.core.errors import EstimationWarning, warn
 from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import as_column
 from countlib.core.options import Seed, check_alpha, check_integer, check_lag, check_option
@@ -34,11 +33,12 @@ class BlockELResult(BlockInference):
         The default. W is divided by its inflation, and referred to an F distribution. Both are
         worked out for the hypothesis and the blocks at hand. They allow for overlap, for a step
         that does not divide the length, for what the fit absorbs, for the correlation that the
-        blocks cut off, and for their number.
+        blocks cut off, and for their number. That correlation comes from a working model, an AR(1)
+        plus white noise; the longer the blocks, the less it matters.
     ``"bootstrap"``
         W is referred to its values in `replications` series made of randomly chosen blocks of
-        rows. It covers about as well, and better for many coefficients at once in a short series.
-        It is slow, and takes a `seed`.
+        rows. It needs no working model, but is slow, and takes a `seed`. For many coefficients
+        at once in a short series it often sets no bound, and can then reject nothing.
     ``"chi2"``
         W times n/(qm) is referred to χ². This is right in the limit if the step divides the
         length. In samples of a few hundred it rejects too often.
@@ -101,6 +101,12 @@ class BlockELResult(BlockInference):
         """
         gamma = as_column(np.atleast_1d(acovf), "acovf").values
         covariance = self._scores.asymptotic_covariance(self._estimate.mean, gamma)
+        if gamma[0] < np.abs(gamma).max() / (1 + 1e-12):
+            warn(
+                f"acovf is larger at lag {np.abs(gamma).argmax()} than at lag 0, which is so for "
+                "no process. It is used as given.",
+                EstimationWarning,
+            )
         errors = np.sqrt(self._design.user_covariance(covariance).diagonal())
         return self._labelled(errors, "std_error")
 
@@ -146,14 +152,20 @@ class BlockELResult(BlockInference):
         """Refit with other block lengths, and return one coefficient's estimate and interval.
 
         The step stays the same. By default the `lengths` run from the step to four times this
-        fit's length, as far as that leaves enough blocks. The bootstrap is not offered here.
+        fit's length, as far as that leaves enough blocks. Longer ones may be given, and bring a
+        warning. The bootstrap is not offered here.
         """
         check_option("calibration", calibration, ANALYTIC)
+        if lengths is not None and (isinstance(lengths, str) or not np.iterable(lengths)):
+            raise ValueError(f"lengths must be a list, such as [5, 10, 20], not {lengths!r}.")
         size, rows = len(self._names), {}
         for length in lengths_around(self._blocks, size) if lengths is None else lengths:
             m = check_integer("Each of lengths", length)
             check_blocks(m, self.block_step, self.nobs, size)
-            fit = self.model._fit_blocks(Blocks(self.nobs, m, self.block_step), MAX_ITER, [])
+            blocks = Blocks(self.nobs, m, self.block_step)
+            for caution in too_few(blocks, size):
+                warn(caution, EstimationWarning)
+            fit = self.model._fit_blocks(blocks, MAX_ITER, [])
             ends = fit.conf_int(alpha, names=[name], calibration=calibration).iloc[0]
             rows[m] = fit.params[name], *ends
         if not rows:
@@ -200,7 +212,8 @@ class BlockELResult(BlockInference):
             notes.append(f"The last {last} in no block, and had no weight in the estimate.")
         notes.append(
             "The statistic is the scaled likelihood ratio for the value zero. P-values and "
-            "intervals refer it to an F distribution; they do not use the standard errors."
+            "intervals refer it to an F distribution. They do not use the standard errors, which "
+            "tend to be too small."
             if self.converged
             else "Tests and intervals are Wald's, at the last step."
         )

@@ -141,3 +141,37 @@ def test_the_quadratic_variance_converges_at_huge_counts():
     for seed in (3, 5, 7, 9, 11, 13):
         y, X = awkward("huge", np.random.default_rng(seed))
         assert cl.BlockEL(y, X, 4, variance="quadratic").fit().converged
+
+
+def test_long_blocks_warn_in_the_table_of_lengths_as_they_do_in_a_fit(polio):
+    fit = cl.BlockEL(*polio, 10).fit()
+    with pytest.warns(cl.EstimationWarning, match="only 8 separate blocks of 20"):
+        fit.by_block_length("trend", [10, 20])
+
+
+def test_the_remedy_for_few_blocks_mentions_a_step_that_is_in_its_way(series):
+    with pytest.warns(cl.EstimationWarning, match="at most 10, and a block_step no larger"):
+        cl.BlockEL(*series(100), block_step=25).fit()
+
+
+@pytest.mark.parametrize(("m", "d", "longest"), [(10, 1, 14), (13, 1, 14), (3, 1, 12), (6, 3, 12)])
+def test_the_default_lengths_reach_the_longest_that_can_be_trusted(polio, m, d, longest):
+    assert cl.BlockEL(*polio, m, d).fit().by_block_length("trend").index[-1] == longest
+
+
+def test_one_value_in_place_of_a_list_is_explained(polio):
+    fit = cl.BlockEL(*polio).fit()
+    for lengths in (5, "auto"):
+        with pytest.raises(ValueError, match="lengths must be a list"):
+            fit.by_block_length("trend", lengths)
+    with pytest.raises(ValueError, match=r"two coefficients, not .'trend'"):
+        fit.plot_region("trend")
+
+
+def test_an_impossible_autocovariance_gives_a_warning(polio):
+    with pytest.warns(cl.EstimationWarning, match="larger at lag 1 than at lag 0"):
+        cl.BlockEL(*polio).fit().bse_asymptotic([0.1, 0.9])
+
+
+def test_the_summary_says_not_to_lean_on_its_standard_errors(polio):
+    assert "too small" in cl.BlockEL(*polio).fit().summary().notes[-1]
