@@ -67,5 +67,6 @@ parts:
       - file: book/reference/reading
       - file: book/reference/montecarlo
       - file: book/reference/notation
+      - file: book/reference/speed
       - file: book/reference/building
       - file: book/reference/bibliography
