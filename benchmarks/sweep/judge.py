@@ -1,0 +1,57 @@
+"""Fit one awkward series, and say how that ended.
+
+Each model has a module here, named like its package, with two functions:
+
+``fit(case, rng)``
+    Fits the model with options drawn from `rng`, and returns the result.
+``verify(case, fit)``
+    Raises AssertionError unless a fit that says it converged is at a solution, judged by code
+    that shares nothing with the solver.
+"""
+
+import importlib
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+import countlib as cl
+from benchmarks.sweep.series import awkward
+
+MODELS = ("latent", "glarma", "edarma", "elglm", "blockel")
+#: Every ending but the last is acceptable.
+ENDINGS = ("verified", "verified, with a warning", "not converged", "refused", "wrong")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How the fit of a series ended, with the error or the warnings that it gave."""
+
+    number: int
+    kind: str
+    ending: str
+    message: str
+
+
+def judge(model: str, number: int) -> Outcome:
+    """Fit series `number`, ask for its table of estimates, and verify the solution."""
+    case, module = awkward(number), importlib.import_module(f"benchmarks.sweep.{model}")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("error")
+            warnings.simplefilter("always", cl.CountlibWarning)
+            try:
+                fit = module.fit(case, np.random.default_rng([1, number]))
+                table = fit.tidy()
+            except cl.DataError as error:
+                return Outcome(number, case.kind, "refused", str(error))
+        said = " | ".join(dict.fromkeys(str(warning.message) for warning in caught))
+        assert caught or np.isfinite(table.to_numpy(float)).all(), "NaN or inf with no warning"
+        if not fit.converged:
+            categories = {warning.category for warning in caught}
+            assert cl.ConvergenceWarning in categories, "no convergence, and no warning of it"
+            return Outcome(number, case.kind, "not converged", said)
+        module.verify(case, fit)
+    except Exception as error:
+        return Outcome(number, case.kind, "wrong", f"{type(error).__name__}: {error}")
+    return Outcome(number, case.kind, ENDINGS[bool(caught)], said)
