@@ -6,15 +6,10 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.design import Design
+from countlib.core.figures import axes_or_new, panels
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_sums
-from countlib.diagnostics._panels import (
-    axes_or_new,
-    draw_acf,
-    draw_fit,
-    draw_residuals,
-    panels,
-)
+from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

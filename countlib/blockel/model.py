@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from countlib.blockel.blocks import Blocks, check_blocks, longest_trusted, too_few
+from countlib.blockel._blocks import Blocks, check_blocks, longest_trusted, too_few
+from countlib.blockel._scores import BlockScores
+from countlib.blockel._working import Working, choose_length, fit_working, wanted_length
 from countlib.blockel.results import BlockELResult
-from countlib.blockel.scores import BlockScores
-from countlib.blockel.working import Working, choose_length, fit_working, wanted_length
 from countlib.core.design import (
     check_estimate_exists,
     check_log_offset,

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from countlib.blockel._blocks import Blocks, check_blocks, lengths_around, too_few
+from countlib.blockel._bootstrap import ParametricBootstrap, resample
+from countlib.blockel._calibration import ANALYTIC
+from countlib.blockel._dispersion import estimate_dispersion
+from countlib.blockel._inference import DEFAULT, BlockInference
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
-from countlib.blockel.blocks import Blocks, check_blocks, lengths_around, too_few
-from countlib.blockel.bootstrap import ParametricBootstrap, resample
-from countlib.blockel.calibration import ANALYTIC
-from countlib.blockel.dispersion import estimate_dispersion
-from countlib.blockel.inference import DEFAULT, BlockInference
 from countlib.core.errors import EstimationWarning, warn
 from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import as_column

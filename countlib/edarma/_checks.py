@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from countlib.core.errors import ConvergenceWarning, DataError, warn
+from countlib.core.hypothesis import HypothesisTest, chi2_test
 from countlib.core.options import Array, Seed, check_integer, check_option
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import Estimate, Settings, estimate
 from countlib.edarma._margins import POWERS, make_margin
 from countlib.edarma.simulate import simulate
-from countlib.results.hypothesis import HypothesisTest, chi2_test
 
 if TYPE_CHECKING:
     from countlib.edarma.results import EDARMAResult

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from countlib.core.figures import axes_or_new, panels
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_sums
-from countlib.diagnostics._panels import axes_or_new, draw_acf, draw_fit, draw_residuals, panels
+from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

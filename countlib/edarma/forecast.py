@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.errors import EstimationWarning, warn
+from countlib.core.figures import axes_or_new
 from countlib.core.future import future_index
 from countlib.core.options import Array, check_alpha, check_integer, check_number
-from countlib.diagnostics._panels import axes_or_new, draw_forecast
+from countlib.diagnostics._panels import draw_forecast
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import filtered
 from countlib.edarma._margins import Margin

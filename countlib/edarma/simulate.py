@@ -18,9 +18,11 @@ _BLOCK = 250_000
 
 
 @overload
-def simulate(nobs: int, *, components: Literal[True], **options: Any) -> pd.DataFrame: ...
+def simulate(nobs: int, *, return_components: Literal[True], **options: Any) -> pd.DataFrame: ...
 @overload
-def simulate(nobs: int, *, components: Literal[False] = ..., **options: Any) -> NDArray[Any]: ...
+def simulate(
+    nobs: int, *, return_components: Literal[False] = ..., **options: Any
+) -> NDArray[Any]: ...
 def simulate(  # type: ignore[misc]
     nobs: int,
     *,
@@ -30,7 +32,7 @@ def simulate(  # type: ignore[misc]
     mean: float = 1.0,
     dispersion: float = 1.0,
     seed: Seed = None,
-    components: bool = False,
+    return_components: bool = False,
     tolerance: float = 1e-6,
     contraction: str = "correct",
 ) -> NDArray[Any] | pd.DataFrame:
@@ -46,7 +48,7 @@ def simulate(  # type: ignore[misc]
         The margin's μ and d. In the order above, its variance is μ (d must be 1), μ + dμ², dμ²,
         dμ³ or d. The negative binomial's shape, and the gamma's, is 1/d.
     seed : int or Generator, optional
-    components : bool
+    return_components : bool
         Return a frame with the ``observed`` X, its ``projection`` Y, the ``residual`` δ = X − Y
         and the ``shock`` ε.
     tolerance : float
@@ -93,7 +95,7 @@ def simulate(  # type: ignore[misc]
         block = past[start : start + rows]
         parts = _thin(rng, margin, block[:, split], weights[split], index)
         observed[start : start + rows] = block[:, whole].sum(axis=1) + parts.sum(axis=1)
-    if not components:
+    if not return_components:
         return observed
     projection = np.correlate(shocks, weights)
     return pd.DataFrame(

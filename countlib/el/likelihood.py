@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from countlib.core.errors import DataError
+from countlib.core.hypothesis import HypothesisTest, chi2_test
 from countlib.core.inputs import as_column
 from countlib.core.options import (
     Array,
@@ -24,7 +25,6 @@ from countlib.el._ray import Ray
 from countlib.el._surface import Point
 from countlib.el.dual import Solution, explain
 from countlib.el.functions import Adjusted, Differenced, EstimatingFunction
-from countlib.results.hypothesis import HypothesisTest, chi2_test
 
 CALIBRATIONS = ("chi2", "bartlett", "adjusted", "bootstrap")
 

@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 
 from countlib import el
 from countlib.core.errors import ConvergenceWarning, DataError, warn
+from countlib.core.hypothesis import chi2_test
 from countlib.core.inputs import as_column
 from countlib.core.options import Array, Seed, check_alpha, check_number, check_option
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm._plots import draw_diagnostics
 from countlib.results import HypothesisTest, Result
-from countlib.results.hypothesis import chi2_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,7 +3,7 @@
 from countlib.glarma.forecast import GLARMAForecast
 from countlib.glarma.model import GLARMA
 from countlib.glarma.results import GLARMAResult
-from countlib.glarma.selection import rank_lags
+from countlib.glarma.selection import select_lags
 from countlib.glarma.simulate import simulate
 
-__all__ = ["GLARMA", "GLARMAForecast", "GLARMAResult", "rank_lags", "simulate"]
+__all__ = ["GLARMA", "GLARMAForecast", "GLARMAResult", "select_lags", "simulate"]

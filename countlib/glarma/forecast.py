@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.figures import axes_or_new
 from countlib.core.future import future_index
 from countlib.core.options import Array, Seed, check_alpha, check_integer
-from countlib.diagnostics._panels import axes_or_new, draw_forecast
+from countlib.diagnostics._panels import draw_forecast
 from countlib.glarma._future import future_rows
 from countlib.glarma._mixture import Mixture
 from countlib.glarma._recursion import EXPLOSION_REMEDY

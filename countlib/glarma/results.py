@@ -15,6 +15,7 @@ from countlib.core.errors import (
     EstimationWarning,
     warn,
 )
+from countlib.core.hypothesis import chi2_test
 from countlib.core.options import Array, Seed, check_alpha, check_integer
 from countlib.diagnostics._figure import predictive_figure
 from countlib.glarma._families import distribution
@@ -22,7 +23,6 @@ from countlib.glarma._recursion import Path
 from countlib.glarma._solver import Solution, invert
 from countlib.glarma.forecast import GLARMAForecast, make_forecast
 from countlib.results import HypothesisTest, Result
-from countlib.results.hypothesis import chi2_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

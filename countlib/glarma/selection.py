@@ -10,7 +10,7 @@ from countlib.core.options import check_integer, check_option
 from countlib.glarma.model import GLARMA
 
 
-def rank_lags(
+def select_lags(
     model: GLARMA,
     candidates: Iterable[Mapping[str, Any]],
     *,
@@ -41,7 +41,7 @@ def rank_lags(
     --------
     >>> import countlib as cl
     >>> model = GLARMA.from_formula("cases ~ trend() + harmonics(12, 2)", cl.datasets.load_polio())
-    >>> rank_lags(model, [{}, {"ar": [1, 5]}, {"ma": 1}])[["ar", "ma", "aic"]].round(1)
+    >>> select_lags(model, [{}, {"ar": [1, 5]}, {"ma": 1}])[["ar", "ma", "aic"]].round(1)
               ar    ma    aic
     rank
     1     (1, 5)    ()  536.1

@@ -13,10 +13,10 @@ from countlib.core.inputs import as_column, check_time_order
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
 from countlib.core.options import Array, check_integer, check_lag, check_number
-from countlib.latent.autocovariance import adjusted_autocovariances
-from countlib.latent.covariance import Theorem1
+from countlib.latent._autocovariance import adjusted_autocovariances
+from countlib.latent._covariance import Theorem1
+from countlib.latent._zeger import ZegerResult, moment_parameters, solve_estimating_equations
 from countlib.latent.results import LatentPoissonResult, default_lags
-from countlib.latent.zeger import ZegerResult, moment_parameters, solve_estimating_equations
 
 
 class LatentPoisson(RegressionModel):

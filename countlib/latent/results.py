@@ -7,16 +7,17 @@ import pandas as pd
 from scipy import special
 
 from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.figures import panels
 from countlib.core.glm import PoissonFit
+from countlib.core.hypothesis import HypothesisTest, chi2_test
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.options import Array, check_alpha, check_lag, check_option
 from countlib.core.sandwich import lagged_sums
-from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals, panels
-from countlib.latent import autocovariance
-from countlib.latent.averaged import averaged_half_widths
-from countlib.latent.covariance import information
+from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
+from countlib.latent import _autocovariance
+from countlib.latent._averaged import averaged_half_widths
+from countlib.latent._covariance import information
 from countlib.results.base import Result
-from countlib.results.hypothesis import HypothesisTest, chi2_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,8 +122,8 @@ class LatentPoissonResult(Result):
         Lag 0 also takes that process to be lognormal. A negative variance counts as zero.
         """
         variance = self._variance(adjusted)
-        first = autocovariance.variance_of_variance(self._mean, self._design.basis, variance)
-        rest = autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
+        first = _autocovariance.variance_of_variance(self._mean, self._design.basis, variance)
+        rest = _autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
         return _by_lag(np.sqrt(np.r_[first, rest]), "std_error")
 
     def acf(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
@@ -143,7 +144,7 @@ class LatentPoissonResult(Result):
         If the estimated variance is not positive, this warns and they are infinite.
         """
         variance = self._variance(adjusted)
-        spread = autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
+        spread = _autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
         if not variance:
             _warn_no_variance("Their standard errors are infinite.")
         with np.errstate(divide="ignore"):
@@ -210,7 +211,7 @@ class LatentPoissonResult(Result):
         if kind in ("adjusted", "zeger"):
             # On the scale of covariances, where the statistic exists even if ρ̂ does not.
             estimates = self._acovf(lags, kind == "adjusted")
-            spread = autocovariance.white_noise_variances(self._mean, max(estimates[0], 0), lags)
+            spread = _autocovariance.white_noise_variances(self._mean, max(estimates[0], 0), lags)
         elif kind == "ljung_box":
             estimates, spread = (
                 self._pearson_acf(lags),
@@ -218,7 +219,7 @@ class LatentPoissonResult(Result):
             )
         else:
             estimates = self._pearson_acf(lags)
-            spread = autocovariance.pearson_variances(self._mean, self._variance(False), lags)
+            spread = _autocovariance.pearson_variances(self._mean, self._variance(False), lags)
         null = f"no latent autocorrelation up to lag {lags}"
         return chi2_test(_PORTMANTEAU[kind], null, (estimates[1:] ** 2 / spread).sum(), lags)
 
@@ -256,7 +257,9 @@ class LatentPoissonResult(Result):
     def _acovf(self, nlags: int, adjusted: bool) -> Array:
         y, X = self._design.y, self._design.basis
         if adjusted:
-            return autocovariance.adjusted_autocovariances(y, self._mean, X, self._adjusting, nlags)
+            return _autocovariance.adjusted_autocovariances(
+                y, self._mean, X, self._adjusting, nlags
+            )
         return moment_autocovariances(y, self._mean, nlags)
 
     def _variance(self, adjusted: bool) -> float:

@@ -1,7 +1,7 @@
 """What every fit and every test shares."""
 
+from countlib.core.hypothesis import HypothesisTest
 from countlib.results.base import Result
-from countlib.results.hypothesis import HypothesisTest
 from countlib.results.summary import Summary
 
 __all__ = ["HypothesisTest", "Result", "Summary"]

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from countlib.blockel.blocks import Blocks, lengths_around
-from countlib.blockel.dispersion import DispersionScores
-from countlib.blockel.scores import BlockScores
+from countlib.blockel._blocks import Blocks, lengths_around
+from countlib.blockel._dispersion import DispersionScores
+from countlib.blockel._scores import BlockScores
 from countlib.core.design import make_design
 from countlib.el.functions import Differenced
 

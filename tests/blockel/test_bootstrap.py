@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 import countlib as cl
-from countlib.blockel.bootstrap import fit_latent
+from countlib.blockel._bootstrap import fit_latent
 
 
 def test_the_latent_process_is_recovered():

@@ -3,9 +3,9 @@ import pytest
 from scipy import linalg, stats
 
 import countlib as cl
-from countlib.blockel.blocks import Blocks
-from countlib.blockel.calibration import Reference, Satterthwaite
-from countlib.blockel.working import fit_working, wanted_length
+from countlib.blockel._blocks import Blocks
+from countlib.blockel._calibration import Reference, Satterthwaite
+from countlib.blockel._working import fit_working, wanted_length
 from countlib.core.design import make_design
 
 

@@ -86,7 +86,7 @@ def test_a_coarse_tolerance_keeps_the_margin_exact():
 
 
 def test_a_slow_decay_is_not_cut_at_100_terms():
-    parts = simulate(2000, ar=[0.99], mean=500, components=True, seed=0)
+    parts = simulate(2000, ar=[0.99], mean=500, return_components=True, seed=0)
     y, shock = parts["projection"].to_numpy(), parts["shock"].to_numpy()
     np.testing.assert_allclose(y[1:], 0.99 * y[:-1] + shock[1:], atol=1e-4)
 
@@ -107,7 +107,7 @@ def test_the_printed_contraction_changes_the_variance_except_for_poisson():
 @given(st.sampled_from(list(MARGINS)), st.floats(0, 0.95), st.floats(0, 1), st.floats(1e-2, 1e3))
 def test_components_add_up_and_stay_in_the_support(margin, phi, first, mean):
     options = {"ar": [phi], "ma": [first - phi], "margin": margin, "mean": mean, "seed": 0}
-    parts = simulate(30, components=True, **options)
+    parts = simulate(30, return_components=True, **options)
     np.testing.assert_array_equal(parts["observed"], simulate(30, **options))
     np.testing.assert_allclose(parts.projection + parts.residual, parts.observed, atol=1e-9)
     assert margin == "normal" or (parts["observed"] >= parts["shock"]).all()

@@ -362,7 +362,7 @@ def test_a_formula_fit_pickles_and_still_forecasts():
 def test_lags_are_ranked_by_their_own_fits(polio):
     model = cl.GLARMA(*polio, offset=np.linspace(0, 1, 168) ** 2, residual_power=1)
     candidates = [{}, {"ma": 2}, {"ma": [2, 1]}, {"ar": [1], "ma": [5]}]
-    table = cl.glarma.rank_lags(model, candidates, criterion="bic")
+    table = cl.glarma.select_lags(model, candidates, criterion="bic")
     assert len(table) == 3
     assert table["bic"].is_monotonic_increasing
     assert model.ma == ()
@@ -370,7 +370,7 @@ def test_lags_are_ranked_by_their_own_fits(polio):
         options = {"offset": np.linspace(0, 1, 168) ** 2, "residual_power": 1}
         assert row.aic == cl.GLARMA(*polio, ar=row.ar, ma=row.ma, **options).fit().aic
     with pytest.warns(cl.EstimationWarning, match="2 of 3 fits did not converge"):
-        table = cl.glarma.rank_lags(model, candidates, max_iter=1)
+        table = cl.glarma.select_lags(model, candidates, max_iter=1)
     assert table["converged"].tolist() == [True, False, False]
     with pytest.raises(ValueError, match="A candidate is a dict"):
-        cl.glarma.rank_lags(model, [[1, 2]])
+        cl.glarma.select_lags(model, [[1, 2]])

@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf, q_stat
 
 import countlib as cl
-from countlib.latent.autocovariance import pearson_variances
+from countlib.latent._autocovariance import pearson_variances
 
 
 def as_printed(y, X, mu, G, h):

@@ -6,7 +6,7 @@ from scipy.linalg import null_space, toeplitz
 from scipy.stats import multivariate_normal
 
 import countlib as cl
-from countlib.latent import averaged
+from countlib.latent import _averaged as averaged
 
 
 def latent_matrix(n, rho, variance, white):

@@ -5,8 +5,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import countlib as cl
+from countlib.core.hypothesis import chi2_test
 from countlib.results import HypothesisTest
-from countlib.results.hypothesis import chi2_test
 
 MARKUP = "<img src=x> & $y$"
 Y = [2, 0, 1, 4, 0, 3, 9, 6]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from countlib import el
-from countlib.blockel.calibration import (
+from countlib.blockel._calibration import (
     CALIBRATIONS,
     Reference,
     Resampled,
@@ -16,7 +16,7 @@ from countlib.blockel.calibration import (
     reference,
     resample_blocks,
 )
-from countlib.blockel.scores import BlockScores
+from countlib.blockel._scores import BlockScores
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.glm import PoissonFit
 from countlib.core.options import Seed, check_alpha, check_option

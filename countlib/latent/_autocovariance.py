@@ -5,8 +5,8 @@ import numpy as np
 from countlib.core.errors import DataError
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_sums
+from countlib.latent._covariance import information
 from countlib.latent._kernels import adjusted_sums
-from countlib.latent.covariance import information
 
 
 def adjusted_autocovariances(

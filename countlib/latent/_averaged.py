@@ -17,8 +17,8 @@ import numpy as np
 from scipy import special
 
 from countlib.core.options import Array
+from countlib.latent._covariance import information
 from countlib.latent._kernels import filtered_products, geometric_sums
-from countlib.latent.covariance import information
 
 # Midpoints along artanh ρ, log s and w, where s² = σ² (1 − ρ(1)²). The data fix s far better than
 # σ, so in these coordinates the weight does not lie on a thin ridge that a grid would miss.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from countlib.blockel import _kernels
-from countlib.blockel.blocks import Blocks
+from countlib.blockel._blocks import Blocks
 from countlib.core.design import Design, listed
 from countlib.core.errors import DataError
 from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson

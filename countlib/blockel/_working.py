@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from countlib.blockel._blocks import longest_trusted
 from countlib.blockel._kernels import binned_products
-from countlib.blockel.blocks import longest_trusted
 from countlib.core.design import Design
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_crossproduct, lagged_sums

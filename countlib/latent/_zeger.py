@@ -7,10 +7,11 @@ import pandas as pd
 from scipy.linalg import solveh_banded
 
 from countlib.core.errors import ConvergenceWarning, EstimationWarning, warn
+from countlib.core.figures import panels
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_crossproduct, lagged_sums, sandwich
-from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals, panels
+from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
 from countlib.latent.results import default_lags
 from countlib.results.base import Result
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from countlib.blockel._blocks import Blocks
 from countlib.blockel._kernels import block_moments
-from countlib.blockel.blocks import Blocks
-from countlib.blockel.scores import BlockScores
+from countlib.blockel._scores import BlockScores
 from countlib.core.errors import DataError
 from countlib.core.inputs import Column
 from countlib.core.options import Array, Seed, check_integer, check_option

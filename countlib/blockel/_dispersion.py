@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from countlib.blockel.blocks import Blocks
-from countlib.blockel.calibration import Satterthwaite, reference
-from countlib.blockel.scores import BlockScores
+from countlib.blockel._blocks import Blocks
+from countlib.blockel._calibration import Satterthwaite, reference
+from countlib.blockel._scores import BlockScores
 from countlib.core.design import Design
 from countlib.core.options import Array
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
