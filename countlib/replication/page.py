@@ -25,7 +25,8 @@ class Page:
     Parameters
     ----------
     chapter : str
-        The name of the chapter's folder.
+        The name of the chapter's folder. ``"practice"`` serves the pages that replicate no
+        paper, which only `check` and `quote`.
     at_defaults : bool
         Whether the page runs with its own seed and number of replications. If it does not,
         a failed `check` gives a note instead of an error, and a changed verdict passes.
@@ -42,7 +43,7 @@ class Page:
     def __init__(self, chapter: str, *, at_defaults: bool = True) -> None:
         self._chapter = chapter
         self._binding = bool(at_defaults)
-        self._entries = published(chapter)
+        self._entries = [] if chapter == "practice" else published(chapter)
 
     def compare(
         self,

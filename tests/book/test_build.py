@@ -1,4 +1,4 @@
-from countlib.replication import COLUMNS
+from countlib.replication.ledger import COLUMNS
 
 PAGE = "book/latent/replication.md"
 

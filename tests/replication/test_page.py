@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from countlib.replication import MIME_TYPE, VERDICTS, Page, audit, ledger, table
+from countlib.replication import Page, ledger, table
+from countlib.replication.audit import audit
+from countlib.replication.ledger import MIME_TYPE, VERDICTS
 
 CSV = """exhibit,row,column,printed,expected
 Table 1,<a>,Fit: b,1.50,reproduced

@@ -45,7 +45,7 @@ def _section_at(doctree: nodes.document, line: int) -> str:
 
 
 def _collect(app: Sphinx, doctree: nodes.document, page_outputs: list[outputs.Output]) -> None:
-    from countlib.replication import MIME_TYPE
+    from countlib.replication.ledger import MIME_TYPE
 
     # Sphinx clears a page's metadata when the page is read again or removed.
     app.env.metadata[app.env.docname][_ROWS] = [
@@ -67,7 +67,7 @@ def _entries(env: BuildEnvironment) -> list[tuple[str, str, "Row"]]:
 
 
 def _audit(app: Sphinx, env: BuildEnvironment) -> None:
-    from countlib.replication import audit
+    from countlib.replication.audit import audit
 
     rows = [row for _, _, row in _entries(env)]
     strict = os.getenv("COUNTLIB_STRICT") == "1"
@@ -76,7 +76,7 @@ def _audit(app: Sphinx, env: BuildEnvironment) -> None:
 
 
 def _fill_placeholders(app: Sphinx, doctree: nodes.document, docname: str) -> None:
-    from countlib.replication import PAPERS, VERDICTS
+    from countlib.replication.ledger import PAPERS, VERDICTS
 
     for placeholder in list(doctree.findall(Placeholder)):
         rows: list[dict[str, object]] = [
@@ -94,7 +94,7 @@ def _fill_placeholders(app: Sphinx, doctree: nodes.document, docname: str) -> No
 def _write_csv(app: Sphinx, error: Exception | None) -> None:
     if error is not None:
         return
-    from countlib.replication import COLUMNS
+    from countlib.replication.ledger import COLUMNS
 
     with Path(app.outdir, _CSV_NAME).open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, COLUMNS, extrasaction="ignore")
