@@ -1,7 +1,5 @@
 """Compiled loops: Newton's method for the Poisson regression, and a linear filter."""
 
-import math
-
 import numpy as np
 
 from countlib.core.compiled import kernel
@@ -17,9 +15,9 @@ def _solve(A: Array, b: Array) -> bool:
             total = A[i, j]
             for k in range(j):
                 total -= A[i, k] * A[j, k]
-            if i == j and not 0 < total < math.inf:
+            if i == j and not 0 < total < np.inf:
                 return False
-            A[i, j] = math.sqrt(total) if i == j else total / A[j, j]
+            A[i, j] = np.sqrt(total) if i == j else total / A[j, j]
     for i in range(p):
         for k in range(i):
             b[i] -= A[i, k] * b[k]
@@ -54,7 +52,7 @@ def _step_length(y: Array, mu: Array, weights: Array, change: Array, decrement: 
         for t in range(len(y)):
             # The gain itself, since a difference of two likelihoods loses it when counts are large.
             d = length * change[t]
-            gain += weights[t] * (y[t] * d - mu[t] * math.expm1(d)) if d < 700 else -math.inf
+            gain += weights[t] * (y[t] * d - mu[t] * np.expm1(d)) if d < 700 else -np.inf
         if gain >= 1e-4 * length * decrement:
             return length
         length /= 2
@@ -72,7 +70,7 @@ def poisson_newton(
     total = 0.0
     for t in range(n):
         w[t] = weights[t] * (y[t] + 0.5)
-        r[t] = w[t] * (math.log(y[t] + 0.5) - offset[t])
+        r[t] = w[t] * (np.log(y[t] + 0.5) - offset[t])
         total += w[t]
     usable = _weighted_step(X, w, r, beta, eta)
     # Rounding in the score grows with the counts, and sets a floor under the decrement.
@@ -81,7 +79,7 @@ def poisson_newton(
     iteration = 0
     while True:
         for t in range(n):
-            mu[t] = math.exp(min(eta[t] + offset[t], 700.0))
+            mu[t] = np.exp(min(eta[t] + offset[t], 700.0))
             w[t] = weights[t] * mu[t]
             r[t] = weights[t] * (y[t] - mu[t])
         if converged or iteration == max_iter or not usable:

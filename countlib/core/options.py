@@ -1,4 +1,4 @@
-"""Checks of the arguments that are not data: options, integers, levels."""
+"""Checks of the arguments that are not data: options, integers, levels, sizes and seeds."""
 
 import math
 from collections.abc import Collection
@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from countlib.core import limits
 from countlib.core.errors import DataError
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -61,12 +62,44 @@ def check_alpha(alpha: object) -> float:
     return check_number("alpha", alpha, above=0, below=1)
 
 
-def check_lag(name: str, value: object, nobs: int, *, minimum: int = 0) -> int:
-    """Return a lag at which a series of `nobs` values has at least one pair."""
+def check_lag(name: str, value: object, nobs: int | None = None, *, minimum: int = 0) -> int:
+    """Return a lag within `limits.LAG`, at which a series of `nobs` values has a pair."""
     lag = check_integer(name, value, minimum=minimum)
-    if lag >= nobs:
+    if nobs is not None and lag >= nobs:
         raise DataError(
             f"{name} is {lag}, but no two of the {nobs} observations lie that far apart. "
-            f"Choose a value from {minimum} to {nobs - 1}."
+            f"Choose a value from {minimum} to {min(nobs - 1, limits.LAG)}."
         )
-    return lag
+    return check_integer(name, lag, maximum=limits.LAG)
+
+
+def check_steps(steps: object) -> int:
+    """Return the number of periods in a forecast."""
+    return check_integer("steps", steps, minimum=1, maximum=limits.STEPS)
+
+
+def check_replications(replications: object, *, minimum: int = 1, each: int = 1) -> int:
+    """Return a number of replications, of which `each` holds that many values in memory."""
+    maximum = min(limits.REPLICATIONS, limits.DRAWS // each)
+    return check_integer("replications", replications, minimum=minimum, maximum=maximum)
+
+
+def check_max_iter(max_iter: object) -> int:
+    """Return the number of steps that an iteration may take."""
+    return check_integer("max_iter", max_iter, minimum=1, maximum=limits.ITERATIONS)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return True or False, and refuse what would merely count as one of them, such as "no"."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def as_generator(seed: Seed) -> np.random.Generator:
+    """Return the caller's generator, or a new one from an integer or from fresh entropy."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0):
+        raise ValueError(f"seed must be an integer from 0 up, or a NumPy Generator, not {seed!r}.")
+    return np.random.default_rng(seed)

@@ -1,7 +1,5 @@
 """The compiled loops of the bias adjustment and of the restricted likelihood."""
 
-import math
-
 import numpy as np
 
 from countlib.core.compiled import kernel
@@ -17,7 +15,7 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
         q = 0.0
         for j in range(p):
             q += XG[t, j] * X[t, j]
-        shrunk[t] = mu[t] * math.exp(-q / 2)
+        shrunk[t] = mu[t] * np.exp(-q / 2)
     top, bottom = np.zeros(nlags + 1), np.zeros(nlags + 1)
     for t in range(n):
         top[0] -= mu[t]
@@ -26,7 +24,7 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
             q = 0.0
             for j in range(p):
                 q += XG[t, j] * X[s, j]
-            cross = math.exp(-q)
+            cross = np.exp(-q)
             both = shrunk[t] * shrunk[s] * cross  # μ̂_t μ̂_s g_(t,h)
             hidden = both - (mu[t] * shrunk[s] + shrunk[t] * mu[s]) * cross + mu[t] * mu[s]
             top[h] += (y[t] - mu[t]) * (y[s] - mu[s]) + hidden
@@ -57,7 +55,7 @@ def filtered_products(
             running[g] *= precision[g]
         if t % 8 == 7 or t == n - 1:
             for g in range(m):
-                log_det[g] -= math.log(running[g])
+                log_det[g] -= np.log(running[g])
                 running[g] = 1.0
         for i in range(p):
             z = Z[t, i]

@@ -72,7 +72,14 @@ class ZegerResult(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted means μ̂_t."""
-        return pd.Series(self._mean, index=self.model._design.index, name="fitted", copy=True)
+        return self._by_row(self._mean, "fitted")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """(y_t − μ̂_t)/√(μ̂_t + σ²μ̂_t²), which allows for the latent variance."""
+        mean = np.maximum(self._mean, 1e-300)
+        spread = np.sqrt(mean + self.variance * mean**2)
+        return self._by_row((self._response.values - mean) / spread, "resid_pearson")
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the fit, and its standardised residuals with their autocorrelations.

@@ -85,12 +85,12 @@ class LatentPoissonResult(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted means μ̂_t."""
-        return pd.Series(self._mean, index=self._design.index, name="fitted", copy=True)
+        return self._by_row(self._mean, "fitted")
 
     @property
     def resid_pearson(self) -> pd.Series:
         """The Pearson residuals (y_t − μ̂_t)/√μ̂_t."""
-        return pd.Series(self._pearson(), index=self._design.index, name="residual")
+        return self._by_row(self._pearson(), "resid_pearson")
 
     def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
         """Return intervals at level 1 − `alpha`, in the columns ``lower`` and ``upper``.

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from countlib.core.inputs import Column
 from countlib.core.options import Array, check_alpha
 from countlib.results.summary import Summary
 
@@ -23,11 +24,15 @@ class Result(ABC):
 
     Attributes
     ----------
+    model
+        The model that was fitted.
     nobs : int
         The number of observations.
     converged : bool
         False if the iteration stopped short, in which case fitting also gave a warning.
     """
+
+    model: Any
 
     def __init__(
         self, names: Sequence[str], params: Array, covariance: Array, nobs: int, converged: bool
@@ -58,6 +63,21 @@ class Result(ABC):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for the hypotheses that each parameter is zero."""
         return self._labelled(2 * special.ndtr(-np.abs(self.tvalues.to_numpy())), "pvalue")
+
+    @property
+    @abstractmethod
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean of each observation."""
+
+    @property
+    def resid_response(self) -> pd.Series:
+        """Each observation less its fitted mean."""
+        return self._by_row(self._response.values - self.fittedvalues.to_numpy(), "resid_response")
+
+    @property
+    @abstractmethod
+    def resid_pearson(self) -> pd.Series:
+        """Each of `resid_response` over a standard deviation from the model."""
 
     def cov_params(self) -> pd.DataFrame:
         """Return the estimated covariance matrix of the estimates."""
@@ -96,6 +116,14 @@ class Result(ABC):
     @abstractmethod
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         """Return the summary's title, facts and notes."""
+
+    @property
+    def _response(self) -> Column:
+        """What was fitted, on the scale of `fittedvalues`; a model with no design overrides it."""
+        return self.model._design.response
+
+    def _by_row(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self._response.labels, name=name, copy=True)
 
     def _labelled(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, index=self._names, name=name, copy=True)
