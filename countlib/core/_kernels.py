@@ -1,4 +1,4 @@
-"""Compiled loops: Newton's method for the Poisson regression, and a linear filter."""
+"""Compiled loops: Newton's method for the Poisson regression, and sums over lags."""
 
 import numpy as np
 
@@ -100,6 +100,33 @@ def poisson_newton(
         for t in range(n):
             eta[t] += length * change[t]
         iteration += 1
+
+
+@kernel
+def first_dependent(factor: Array, tolerance: float) -> int:
+    """Clear what lies below the diagonal of a QR factor, and find its first negligible pivot.
+
+    A pivot is compared with the length of its column. If none is negligible, return −1.
+    """
+    first = -1
+    for j in range(len(factor) - 1, -1, -1):
+        square = 0.0
+        for i in range(len(factor)):
+            if i > j:
+                factor[i, j] = 0.0
+            square += factor[i, j] ** 2
+        if abs(factor[j, j]) < tolerance * np.sqrt(square):
+            first = j
+    return first
+
+
+@kernel
+def lagged_products(values: Array, nlags: int) -> Array:
+    """Return Σ_t a_t a_(t+h) for h = 0, ..., `nlags`."""
+    n, sums = len(values), np.zeros(nlags + 1)
+    for h in range(min(nlags + 1, n)):
+        sums[h] = np.dot(values[: n - h], values[h:])
+    return sums
 
 
 @kernel

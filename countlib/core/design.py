@@ -1,5 +1,6 @@
 """A regression's checked data, and the well-conditioned basis in which every solver works."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from countlib.core._kernels import first_dependent
 from countlib.core.errors import DataError
 from countlib.core.inputs import Column, as_column, as_matrix, common_index
 from countlib.core.options import Array
+from countlib.core.sandwich import is_positive_definite
 
 # A column is collinear when less than this share of its length lies outside the earlier columns.
 _COLLINEAR = 1e-10
@@ -66,6 +69,8 @@ def make_design(y: Any, X: Any, offset: Any = None, *, allow_missing: bool = Fal
 
 def check_log_offset(design: Design) -> None:
     """Refuse an offset that cannot be a logarithm, in a model with a log or logit link."""
+    if not np.count_nonzero(design.offset):
+        return
     offset = Column(design.offset, "offset", design.response.index)
     remedy = "Pass the logarithm of the exposure, not the exposure itself."
     offset.refuse(np.abs(design.offset) > 300, "a value too large for a logarithm", remedy)
@@ -79,23 +84,23 @@ def orthonormaliser(X: Array, names: list[str]) -> Array:
             f"{nobs} observations are too few for {size} coefficients. "
             "Use more rows than there are regressors."
         )
-    scale = np.abs(X.T, order="C").max(axis=1)
-    if not scale.all():
-        zero = [name for name, largest in zip(names, scale, strict=True) if not largest]
+    columns = np.array(X.T, dtype=float, order="C")
+    scale = np.abs(columns).max(axis=1, keepdims=True)
+    if np.count_nonzero(scale) < size:
+        zero = [name for name, largest in zip(names, scale.flat, strict=True) if not largest]
         raise DataError(f"Every value of {listed(zero)} is zero. Leave it out of the regressors.")
     # LAPACK directly: NumPy's and SciPy's wrappers cost more than a small fit does.
-    factor = np.triu(lapack.dgeqrf(X / scale)[0][:size])
-    lengths = np.sqrt((factor**2).sum(axis=0))
-    dependent = np.abs(factor.diagonal()) < _COLLINEAR * lengths
-    if dependent.any():
-        j = int(dependent.argmax())
+    columns /= scale
+    factor = lapack.dgeqrf(columns.T, overwrite_a=True)[0][:size].copy()
+    if (j := first_dependent(factor, _COLLINEAR)) >= 0:
+        lengths = np.sqrt((factor**2).sum(axis=0))
         shares = np.abs(np.linalg.solve(factor[:j, :j], factor[:j, j])) * lengths[:j]
         partners = [names[i] for i in np.flatnonzero(shares > 1e-8 * shares.max())]
         raise DataError(
             f"The regressors are collinear: {names[j]!r} is a linear function of "
             f"{listed(partners)}. Leave one of them out."
         )
-    return np.ascontiguousarray(lapack.dtrtri(factor)[0] * (np.sqrt(nobs) / scale[:, None]))
+    return np.multiply(lapack.dtrtri(factor)[0], math.sqrt(nobs) / scale, order="C")
 
 
 def check_estimate_exists(
@@ -109,8 +114,12 @@ def check_estimate_exists(
     """
     basis = design.basis
     edge = lowest if highest is None else lowest | highest
-    inside = basis[~edge & ~np.isnan(design.y)]
-    if not edge.any() or np.linalg.eigvalsh(inside.T @ inside)[0] > 1e-8 * len(basis):
+    if not np.count_nonzero(edge):
+        return
+    inside = basis.compress(~(edge | np.isnan(design.y)), axis=0)
+    gram = inside.T @ inside
+    gram.flat[:: len(gram) + 1] -= 1e-8 * len(basis)
+    if is_positive_definite(gram):  # Every change of the coefficients moves some other row.
         return
     from scipy.optimize import linprog
 

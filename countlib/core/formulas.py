@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from countlib.core import limits
 from countlib.core.errors import DataError
 from countlib.core.inputs import describe_row
 from countlib.core.options import Array, check_integer, check_number
@@ -44,10 +45,12 @@ class _Clock:
         self, period: float, k: int | Iterable[int] = 1, origin: float = 0
     ) -> dict[str, Array]:
         period = check_number("period", period, minimum=2)
-        orders = k if isinstance(k, Iterable) else range(1, check_integer("k", k, minimum=1) + 1)
+        most = min(int(period // 2), limits.REGRESSORS // 2)
+        if not isinstance(k, Iterable):
+            k = range(1, check_integer("k", k, minimum=1, maximum=most) + 1)
         waves = {}
-        for order in orders:
-            j = check_integer("k", order, minimum=1, maximum=int(period // 2))
+        for order in k:
+            j = check_integer("k", order, minimum=1, maximum=most)
             angle = 2 * np.pi * j * (self.time - check_number("origin", origin)) / period
             label = f"{period:g}" if j == 1 else f"{period:g}/{j}"
             if 2 * j == period:

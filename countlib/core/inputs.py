@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from countlib.core import limits
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.options import Array
 
@@ -24,8 +25,8 @@ class Column:
 
     @property
     def labels(self) -> pd.Index:
-        """The row labels: the index, or positions from zero."""
-        return pd.RangeIndex(len(self.values)) if self.index is None else self.index
+        """The row labels: the index, or positions from zero. Renaming them affects no others."""
+        return pd.RangeIndex(len(self.values)) if self.index is None else self.index.view()
 
     def refuse(self, bad: NDArray[np.bool_], fault: str, remedy: str) -> None:
         """Raise a `DataError` for the first `bad` row, if there is one."""
@@ -50,6 +51,8 @@ class Column:
     def check_counts(self) -> None:
         """Refuse values that are not counts, and a series that is zero throughout."""
         values = self.values
+        if 0 < values.max() <= _LARGEST_COUNT and (np.abs(np.floor(values)) == values).all():
+            return
         self.refuse(values < 0, "a negative count", "Counts are 0, 1, 2, ...; correct it.")
         remedy = "Pass the counts themselves; for rates, put log(exposure) in the offset."
         self.refuse(np.floor(values) < values, "a fractional count", remedy)
@@ -74,7 +77,7 @@ def as_column(values: Any, name: str, *, allow_missing: bool = False) -> Column:
         values = values.iloc[:, 0]
     index = None
     if isinstance(values, pd.Series):
-        index, name = values.index, name if values.name is None else str(values.name)
+        index, name = values.index.view(), name if values.name is None else str(values.name)
     else:
         values = _as_array(values, name)
         if values.ndim == 2 and values.shape[1] == 1:
@@ -93,7 +96,7 @@ def as_matrix(values: Any, name: str = "X") -> tuple[Array, list[str], pd.Index 
     if isinstance(values, pd.Series):
         values = values.to_frame("x0" if values.name is None else values.name)
     if isinstance(values, pd.DataFrame):
-        names, index = [str(label) for label in values.columns.tolist()], values.index
+        names, index = [str(label) for label in values.columns.tolist()], values.index.view()
         if len(set(names)) < len(names):
             repeated = sorted({label for label in names if names.count(label) > 1})
             raise DataError(f"{name} has more than one column named {repeated}. Rename them.")
@@ -111,6 +114,11 @@ def as_matrix(values: Any, name: str = "X") -> tuple[Array, list[str], pd.Index 
         names = [f"x{j}" for j in range(raw.shape[1])]
     if not names:
         raise DataError(f"{name} has no columns. For a constant mean, pass a column of ones.")
+    if len(names) > limits.REGRESSORS:
+        raise DataError(
+            f"{name} has {len(names)} columns, and the limit is {limits.REGRESSORS}. It needs a "
+            "row for each observation and a column for each regressor; is it transposed?"
+        )
     if plain and raw.dtype.kind in "fiub":
         matrix = np.array(raw, dtype=float, order="C")
     else:
@@ -149,6 +157,8 @@ def check_time_order(index: pd.Index | None) -> None:
     """Refuse dates that are out of order, and warn of gaps: lags are counted in rows."""
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 2:
         return
+    if isinstance(index, pd.DatetimeIndex) and index.freq is not None and index.freq.n > 0:
+        return
     steps = np.diff(index.asi8)
     if index.hasnans or (steps <= 0).any():
         row = int(index.isna().argmax() if index.hasnans else (steps <= 0).argmax() + 1)
@@ -159,8 +169,6 @@ def check_time_order(index: pd.Index | None) -> None:
     if steps.min() == steps.max():
         return
     if isinstance(index, pd.DatetimeIndex):
-        if index.freq is not None:
-            return
         months = np.diff(index.year * 12 + index.month)
         monthly = months.min() == months.max() > 0
         if monthly or pd.DatetimeIndex(index, freq="infer").freq is not None:
@@ -183,14 +191,14 @@ def _as_array(values: Any, name: str) -> NDArray[Any]:
 
 
 def _as_floats(values: pd.Series | NDArray[Any], name: str, index: pd.Index | None) -> Array:
-    kind = values.dtype.kind
-    if kind in "fiub":
-        if isinstance(values.dtype, np.dtype):
-            return np.array(values, dtype=float)
+    dtype = values.dtype
+    if dtype.kind in "fiub":
+        if isinstance(dtype, np.dtype):
+            return (values.to_numpy() if isinstance(values, pd.Series) else values).astype(float)
         return pd.Series(values).to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if kind in "Mmc" or isinstance(values.dtype, pd.CategoricalDtype):
+    if dtype.kind in "Mmc" or isinstance(dtype, pd.CategoricalDtype):
         raise DataError(
-            f"{name!r} holds {values.dtype} values, not real numbers. Convert it, or use a "
+            f"{name!r} holds {dtype} values, not real numbers. Convert it, or use a "
             "formula: it makes indicators of categories, and offers trend() for time."
         )
     floats = np.empty(len(values))

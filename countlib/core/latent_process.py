@@ -1,7 +1,5 @@
 """Counts whose mean is multiplied by a latent process: simulation, and Zeger's moments."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,7 +19,7 @@ def moment_autocovariances(y: Array, mean: Array, nlags: int) -> Array:
     products = lagged_sums(y - mean, nlags)
     products[0] -= mean.sum()
     scale = lagged_sums(mean, nlags)
-    if not scale.all():
+    if np.count_nonzero(scale) <= nlags:
         raise DataError(
             f"The fitted means are too close to zero to estimate lag {int(scale.argmin())}. "
             "Choose fewer lags."
@@ -32,7 +30,7 @@ def moment_autocovariances(y: Array, mean: Array, nlags: int) -> Array:
 def lognormal_process(nobs: int, ar: Array, log_variance: float, rng: np.random.Generator) -> Array:
     """Draw exp(α_t), with mean one, where α is a stationary Gaussian autoregression."""
     standard = _autoregression(_predictors(ar), rng.standard_normal(nobs))
-    return np.exp(math.sqrt(log_variance) * standard - log_variance / 2)
+    return np.exp(np.sqrt(log_variance) * standard - log_variance / 2)
 
 
 def draw_counts(mean: Array, family: str, rng: np.random.Generator) -> NDArray[np.int64]:
@@ -67,7 +65,7 @@ def _autoregression(predictors: Array, noise: Array) -> Array:
     for t in range(len(noise)):
         k = min(t, order)
         if 0 < t <= order:
-            spread *= math.sqrt(1 - predictors[k, k - 1] ** 2)
+            spread *= np.sqrt(1 - predictors[k, k - 1] ** 2)
         total = spread * noise[t]
         for j in range(k):
             total += predictors[k, j] * values[t - 1 - j]

@@ -1,5 +1,7 @@
 """What all regression models share: building one from a formula."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -13,7 +15,9 @@ class RegressionModel:
 
     # The arguments that `from_formula` also accepts as the name of a column.
     _column_arguments: ClassVar[tuple[str, ...]] = ("offset",)
+    # Set by `from_formula`: its terms, and the column that each of those arguments named.
     _terms: Terms | None = None
+    _column_names: Mapping[str, str] = MappingProxyType({})
 
     @classmethod
     def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> Self:
@@ -29,18 +33,22 @@ class RegressionModel:
         data : DataFrame
             No row is ever dropped.
         **options
-            The model's other arguments. ``offset`` may be the name of a column.
+            The model's other arguments. ``offset``, and ``trials`` where the model has it, may be
+            the name of a column; a forecast then looks for the same columns among the future rows.
         """
         y, X, terms = parse_formula(formula, data)
-        for argument in cls._column_arguments:
-            name = options.get(argument)
-            if isinstance(name, str):
-                if name not in data:
-                    raise DataError(
-                        f"{argument}={name!r} names no column. The columns are {list(data)[:30]}."
-                    )
-                options[argument] = data[name]
+        named = {
+            argument: name
+            for argument in cls._column_arguments
+            if isinstance(name := options.get(argument), str)
+        }
+        for argument, name in named.items():
+            if name not in data:
+                raise DataError(
+                    f"{argument}={name!r} names no column. The columns are {list(data)[:30]}."
+                )
+            options[argument] = data[name]
         constructor: Any = cls
         model = constructor(y, X, **options)
-        model._terms = terms
+        model._terms, model._column_names = terms, named
         return model

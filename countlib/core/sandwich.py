@@ -1,8 +1,9 @@
 """Sandwich covariances for estimating functions that are correlated over time."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from countlib.core._kernels import causal_filter
+from countlib.core._kernels import causal_filter, lagged_products
 from countlib.core.options import Array
 
 # Up to this many lags, a direct sum is quicker than a Fourier transform.
@@ -13,6 +14,11 @@ def sandwich(bread: Array, meat: Array) -> Array:
     """Return the covariance ``bread @ meat @ bread.T``, made exactly symmetric."""
     covariance = bread @ meat @ bread.T
     return (covariance + covariance.T) / 2
+
+
+def is_positive_definite(matrix: Array) -> bool:
+    """Say whether a symmetric matrix of finite numbers has a Cholesky factor."""
+    return not lapack.dpotrf(matrix)[1]
 
 
 def lagged_crossproduct(rows: Array, weights: Array) -> Array:
@@ -49,4 +55,4 @@ def bartlett(max_lag: int) -> Array:
 
 def lagged_sums(values: Array, nlags: int) -> Array:
     """Return Σ_t a_t a_(t+h) for h = 0, ..., `nlags`."""
-    return np.correlate(np.concatenate([values, np.zeros(nlags)]), values, "valid")
+    return lagged_products(np.array(values, dtype=float), nlags)

@@ -5,7 +5,7 @@ import numpy as np
 from countlib.core.errors import DataError
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_sums
-from countlib.latent._covariance import information
+from countlib.latent._covariance import plain_covariance
 from countlib.latent._kernels import adjusted_sums
 
 
@@ -45,7 +45,7 @@ def variance_of_variance(mean: Array, X: Array, variance: float) -> float:
     m2 = mean + c2  # and m2, m3 and m4 are those of Y_t
     m3 = mean + 3 * c2 + c3
     m4 = mean + 3 * mean**2 + 7 * c2 + 6 * (c3 + mean * c2) + c4
-    a = X @ np.linalg.solve(information(X, mean), X.T @ (mean + 2 * c2))
+    a = X @ (plain_covariance(X, mean) @ (X.T @ (mean + 2 * c2)))
     return float((m4 - m2**2 - 2 * a * m3 + a**2 * m2).sum() / (mean @ mean) ** 2)
 
 

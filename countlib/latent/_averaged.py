@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from countlib.core.options import Array
-from countlib.latent._covariance import information
+from countlib.latent._covariance import plain_covariance
 from countlib.latent._kernels import filtered_products, geometric_sums
 
 # Midpoints along artanh ρ, log s and w, where s² = σ² (1 − ρ(1)²). The data fix s far better than
@@ -32,7 +32,7 @@ def averaged_half_widths(y: Array, mean: Array, X: Array, to_user: Array, alpha:
     from scipy.optimize import brentq
 
     rho, variance, white, weights = weigh_processes(y, mean, X)
-    loadings = X @ np.linalg.solve(information(X, mean), to_user.T)  # β̂ − β ≈ loadings'(Y − μ)
+    loadings = X @ (plain_covariance(X, mean) @ to_user.T)  # β̂ − β ≈ loadings'(Y − μ)
     scale = np.abs(loadings).max(axis=0)
     loadings /= scale
     latent = loadings * mean[:, None]

@@ -1,28 +1,38 @@
 """The covariance of the GLM estimates: Theorem 1, and its fallbacks."""
 
 import numpy as np
+from scipy.linalg import lapack
 
+from countlib.core.errors import DataError
 from countlib.core.options import Array
-from countlib.core.sandwich import lagged_crossproduct, sandwich
+from countlib.core.sandwich import is_positive_definite, lagged_crossproduct
 
 _ADVICE = "conf_int(method='averaged') is safer."
+EXTREME_MEANS = (
+    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
+    "is on the log scale, and look for extreme regressor values."
+)
 
 
-def information(X: Array, mean: Array) -> Array:
-    """Return Ω_I = Σ μ_t x_t x_t', the information of the plain Poisson regression."""
-    return (X.T * mean) @ X
+def plain_covariance(X: Array, mean: Array) -> Array:
+    """Return the inverse of Ω_I = Σ μ_t x_t x_t': the plain Poisson regression's covariance."""
+    factor, failed = lapack.dpotrf((X.T * mean) @ X)
+    if failed:
+        raise DataError(EXTREME_MEANS)
+    root = lapack.dtrtri(factor)[0]
+    return root @ root.T
 
 
 class Theorem1:
     """The covariance Ω_I⁻¹ + Ω_I⁻¹ Ω_II Ω_I⁻¹ of one fit, as a function of the autocovariances."""
 
     def __init__(self, X: Array, mean: Array) -> None:
-        self.plain = np.linalg.inv(information(X, mean))
-        self._rows = X * mean[:, None]
+        self.plain = plain_covariance(X, mean)
+        self._loadings = (X @ self.plain) * mean[:, None]  # The effect of each ε_t on β̂.
 
     def covariance(self, acovf: Array) -> Array:
         """Return eq. (14) as it stands, positive definite or not."""
-        return self.plain + sandwich(self.plain, lagged_crossproduct(self._rows, acovf))
+        return self.plain + lagged_crossproduct(self._loadings, acovf)
 
     def repair(self, covariance: Array, acovf: Array, to_user: Array) -> tuple[Array, str]:
         """Return a usable form of the `covariance` from `acovf`, and a sentence on any fault."""
@@ -32,7 +42,9 @@ class Theorem1:
                 "Poisson counts do, so there is no sign of a latent process. The plain GLM's "
                 "standard errors are used."
             )
-        if np.linalg.eigvalsh(covariance)[0] <= 0:
+        if is_positive_definite(covariance - self.plain):
+            return covariance, ""
+        if not is_positive_definite(covariance):
             covariance, lags = self._shorten(acovf)
             return covariance, (
                 "The covariance of eq. (14) is not positive definite: the autocovariances to lag "
@@ -55,8 +67,8 @@ class Theorem1:
         in those directions, and give the plain GLM's errors for a heavily overdispersed series.
         """
         lags = int(np.append(acovf[1:] <= 0, True).argmax())
-        while (
-            lags and np.linalg.eigvalsh(lagged_crossproduct(self._rows, acovf[: lags + 1]))[0] < 0
+        while lags and not is_positive_definite(
+            lagged_crossproduct(self._loadings, acovf[: lags + 1])
         ):
             lags //= 2
         return self.covariance(acovf[: lags + 1]), lags

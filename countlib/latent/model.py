@@ -12,9 +12,9 @@ from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
 from countlib.core.inputs import as_column, check_time_order
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_integer, check_lag, check_number
+from countlib.core.options import Array, check_flag, check_lag, check_max_iter, check_number
 from countlib.latent._autocovariance import adjusted_autocovariances
-from countlib.latent._covariance import Theorem1
+from countlib.latent._covariance import EXTREME_MEANS, Theorem1
 from countlib.latent._zeger import ZegerResult, moment_parameters, solve_estimating_equations
 from countlib.latent.results import LatentPoissonResult, default_lags
 
@@ -30,7 +30,7 @@ class LatentPoisson(RegressionModel):
     y : array_like
         The counts, in time order and evenly spaced, with none missing.
     X : array_like
-        The regressors, one row for each count. No intercept is added.
+        The regressors, one row for each count and at most 2,000 columns. No intercept is added.
     offset : array_like, optional
         A known term of the linear predictor, such as the logarithm of the population.
 
@@ -72,13 +72,14 @@ class LatentPoisson(RegressionModel):
         ----------
         max_lag : int, optional
             The last autocovariance to estimate, L in eq. (14). The default is the paper's 15,
-            or n/4 if that is less.
+            or n/4 if that is less; the limit is 20,000.
         acovf : array_like, optional
             Known autocovariances of the latent process, from lag 0, to use instead of estimates.
             Lags that are not given count as zero; lags of n or more have no effect.
         adjusted : bool
             Put the bias-adjusted estimates into eq. (14), instead of Zeger's.
         max_iter : int
+            The most steps to take.
 
         Warns
         -----
@@ -86,7 +87,7 @@ class LatentPoisson(RegressionModel):
             If the estimated latent variance is negative; the plain GLM's covariance is then used.
             If the covariance is not positive definite; the autocovariances are then cut off
             before the first that is not positive, and that lag is halved until Ω_II is positive
-            semidefinite. And if a standard error is below the plain GLM's, which is left as it
+            definite. And if a standard error is below the plain GLM's, which is left as it
             is. The summary repeats the warning.
 
         Examples
@@ -97,6 +98,7 @@ class LatentPoisson(RegressionModel):
         """
         design = self._design
         y, X = design.y, design.basis
+        adjusted = check_flag("adjusted", adjusted)
         if acovf is not None and (max_lag is not None or adjusted):
             raise ValueError("Known autocovariances leave nothing for max_lag or adjusted to do.")
         glm = self._fit_glm(max_iter)
@@ -142,6 +144,7 @@ class LatentPoisson(RegressionModel):
             of an AR(1) with this coefficient. ``bse`` is then a sandwich estimate under the
             latent model, and ``bse_working`` takes V at its word.
         max_iter : int
+            The most steps to take.
 
         Warns
         -----
@@ -161,21 +164,18 @@ class LatentPoisson(RegressionModel):
             correlation = check_number("correlation", correlation, above=-1, below=1)
         if working_correlation is not None:
             check_number("working_correlation", working_correlation, above=-1, below=1)
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        max_iter = check_max_iter(max_iter)
         glm = self._fit_glm(MAX_ITER)
         latent = moment_parameters(self._design.y, glm.mean, variance, correlation)
         return solve_estimating_equations(self, glm.params, latent, working_correlation, max_iter)
 
     def _fit_glm(self, max_iter: int) -> PoissonFit:
         design = self._design
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        max_iter = check_max_iter(max_iter)
         glm = fit_poisson(design.y, design.basis, design.offset, max_iter=max_iter)
         if not glm.converged:
             if glm.iterations < max_iter:
-                raise DataError(
-                    "The fitted means span too many orders of magnitude to compute with. Check "
-                    "that the offset is on the log scale, and look for extreme regressor values."
-                )
+                raise DataError(EXTREME_MEANS)
             message = (
                 f"The Poisson regression did not converge in {max_iter} steps. Raise max_iter."
             )

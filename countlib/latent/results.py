@@ -11,12 +11,12 @@ from countlib.core.figures import panels
 from countlib.core.glm import PoissonFit
 from countlib.core.hypothesis import HypothesisTest, chi2_test
 from countlib.core.latent_process import moment_autocovariances
-from countlib.core.options import Array, check_alpha, check_lag, check_option
+from countlib.core.options import Array, check_alpha, check_flag, check_lag, check_option
 from countlib.core.sandwich import lagged_sums
 from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
 from countlib.latent import _autocovariance
 from countlib.latent._averaged import averaged_half_widths
-from countlib.latent._covariance import information
+from countlib.latent._covariance import plain_covariance
 from countlib.results.base import Result
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class LatentPoissonResult(Result):
     ``bse`` comes from eq. (14) of Davis, Dunsmuir and Wang (2000), whose numbering all methods
     follow. Where a method takes `adjusted`, true selects the bias-adjusted estimators of §3.2, and
     false selects Zeger's. Where it takes `nlags`, the default is 15, or n/4 if that is less.
+    No lag may exceed 20,000.
 
     Attributes
     ----------
@@ -79,7 +80,7 @@ class LatentPoissonResult(Result):
     @property
     def bse_glm(self) -> pd.Series:
         """The plain GLM's standard errors, which ignore the latent process."""
-        covariance = self._design.user_covariance(self._glm_covariance())
+        covariance = self._design.user_covariance(plain_covariance(self._design.basis, self._mean))
         return self._labelled(np.sqrt(covariance.diagonal()), "std_error")
 
     @property
@@ -112,11 +113,11 @@ class LatentPoissonResult(Result):
         )
         return self._interval(self._params - reach, self._params + reach)
 
-    def acovf(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+    def acovf(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Estimate the latent autocovariances from lag 0. The variance may come out negative."""
         return _by_lag(self._acovf(self._lags(nlags), adjusted), "acovf")
 
-    def acovf_se(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+    def acovf_se(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Return the standard errors of `acovf` if the latent process is white noise.
 
         Lag 0 also takes that process to be lognormal. A negative variance counts as zero.
@@ -126,7 +127,7 @@ class LatentPoissonResult(Result):
         rest = _autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
         return _by_lag(np.sqrt(np.r_[first, rest]), "std_error")
 
-    def acf(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+    def acf(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Estimate the latent autocorrelations from lag 0, by eq. (10) or (15).
 
         They are ratios of noisy estimates, and may lie outside [−1, 1]. If the estimated variance
@@ -138,7 +139,7 @@ class LatentPoissonResult(Result):
         _warn_no_variance("Those of white noise are returned.")
         return _by_lag(np.eye(1, len(values))[0], "acf")
 
-    def acf_se(self, nlags: int | None = None, adjusted: bool = False) -> pd.Series:
+    def acf_se(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Return the standard errors of `acf` if the latent process is white noise (§3.3).
 
         If the estimated variance is not positive, this warns and they are infinite.
@@ -155,7 +156,7 @@ class LatentPoissonResult(Result):
         return _by_lag(self._pearson_acf(self._lags(nlags)), "acf")
 
     def implied_acf(
-        self, nlags: int | None = None, adjusted: bool = False, *, of: str = "counts"
+        self, nlags: int | None = None, *, adjusted: bool = False, of: str = "counts"
     ) -> pd.Series:
         """Return the autocorrelations that the estimates of `acovf` imply for what we observe.
 
@@ -189,13 +190,13 @@ class LatentPoissonResult(Result):
         Dean and Lawless (1989), cited in §3.2. The test is one-sided, and ``df`` is None.
         """
         y, X, mean = self._design.y, self._design.basis, self._mean
-        leverage = mean * ((X @ self._glm_covariance()) * X).sum(axis=1)
+        leverage = mean * ((X @ plain_covariance(X, mean)) * X).sum(axis=1)
         excess = ((y - mean) ** 2 - y + leverage * mean).sum()
         statistic = float(excess / np.sqrt(2 * mean @ mean))
         pvalue = float(special.ndtr(-statistic))
         return HypothesisTest("Score test S_a", "no latent process", statistic, None, pvalue)
 
-    def portmanteau(self, lags: int = 10, kind: str = "adjusted") -> HypothesisTest:
+    def portmanteau(self, lags: int = 10, *, kind: str = "adjusted") -> HypothesisTest:
         """Test whether the latent process is white noise, against χ² on `lags` degrees of freedom.
 
         Parameters
@@ -256,7 +257,7 @@ class LatentPoissonResult(Result):
 
     def _acovf(self, nlags: int, adjusted: bool) -> Array:
         y, X = self._design.y, self._design.basis
-        if adjusted:
+        if check_flag("adjusted", adjusted):
             return _autocovariance.adjusted_autocovariances(
                 y, self._mean, X, self._adjusting, nlags
             )
@@ -264,9 +265,6 @@ class LatentPoissonResult(Result):
 
     def _variance(self, adjusted: bool) -> float:
         return max(float(self._acovf(0, adjusted)[0]), 0.0)
-
-    def _glm_covariance(self) -> Array:
-        return np.linalg.inv(information(self._design.basis, self._mean))
 
     def _pearson(self) -> Array:
         return (self._design.y - self._mean) / np.sqrt(np.maximum(self._mean, 1e-300))

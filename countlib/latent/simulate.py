@@ -6,9 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from countlib.core import limits
 from countlib.core.inputs import as_column
 from countlib.core.latent_process import draw_counts, lognormal_process
-from countlib.core.options import Seed, check_number, check_option
+from countlib.core.options import (
+    Seed,
+    as_generator,
+    check_flag,
+    check_integer,
+    check_number,
+    check_option,
+)
 
 
 def simulate(
@@ -18,7 +26,7 @@ def simulate(
     ar: ArrayLike = (),
     family: str = "poisson",
     seed: Seed = None,
-    return_latent: bool = False,
+    return_components: bool = False,
 ) -> Any:
     """Draw a series from model (1) of Davis, Dunsmuir and Wang (2000).
 
@@ -32,18 +40,18 @@ def simulate(
     log_variance : float
         σ_α², the variance of α. The variance of ε is exp(σ_α²) − 1.
     ar : array_like
-        The autoregressive coefficients of α, from lag 1. With none, ε is white noise.
+        The autoregressive coefficients of α, from lag 1; at most 200. With none, ε is white noise.
     family : {"poisson", "geometric"}
         The law of a count given ε_t. Geometric counts start at zero.
     seed : int or Generator, optional
-    return_latent : bool
-        Return ε too.
+    return_components : bool
+        Return ε beside the counts.
 
     Returns
     -------
-    counts : ndarray, or Series if `mean` is one
-    latent : ndarray or Series
-        Only if `return_latent` is true.
+    ndarray, Series or DataFrame
+        The counts, as a Series if `mean` is one. With `return_components`, a DataFrame with the
+        columns ``observed`` and ``latent``.
 
     Examples
     --------
@@ -56,10 +64,11 @@ def simulate(
     log_variance = check_number("log_variance", log_variance, minimum=0)
     check_option("family", family, ("poisson", "geometric"))
     coefficients = as_column(np.atleast_1d(ar), "ar").values if np.size(ar) else np.zeros(0)
-    rng = np.random.default_rng(seed)
-    latent: Any = lognormal_process(len(column.values), coefficients, log_variance, rng)
-    counts: Any = draw_counts(column.values * latent, family, rng)
-    if column.index is not None:
-        counts = pd.Series(counts, index=column.index, name="count")
-        latent = pd.Series(latent, index=column.index, name="latent")
-    return (counts, latent) if return_latent else counts
+    check_integer("The length of ar", len(coefficients), maximum=limits.ORDER)
+    check_flag("return_components", return_components)
+    rng = as_generator(seed)
+    latent = lognormal_process(len(column.values), coefficients, log_variance, rng)
+    counts = draw_counts(column.values * latent, family, rng)
+    if return_components:
+        return pd.DataFrame({"observed": counts, "latent": latent}, index=column.labels)
+    return counts if column.index is None else pd.Series(counts, index=column.index, name="count")

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from countlib.core.inputs import Column
+from countlib.core.labels import name_index
 from countlib.core.options import Array, check_alpha
 from countlib.results.summary import Summary
 
@@ -57,7 +58,8 @@ class Result(ABC):
     @property
     def tvalues(self) -> pd.Series:
         """Each estimate over its standard error."""
-        return (self.params / self.bse).rename("statistic")
+        with np.errstate(divide="ignore", invalid="ignore"):  # An estimate may be on a boundary.
+            return self._labelled(self._params / np.sqrt(self._covariance.diagonal()), "statistic")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -81,7 +83,7 @@ class Result(ABC):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the estimated covariance matrix of the estimates."""
-        return pd.DataFrame(self._covariance, index=self._names, columns=self._names, copy=True)
+        return self._table(self._covariance.copy(), self._names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return intervals at level 1 − `alpha`, in the columns ``lower`` and ``upper``."""
@@ -90,8 +92,7 @@ class Result(ABC):
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each parameter: its estimate, standard error, test and interval."""
-        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
-        return pd.concat(columns, axis=1).rename_axis("term")
+        return self._tidy(self.tvalues, self.conf_int(alpha))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return a summary that prints as text, and shows as HTML in a notebook."""
@@ -123,13 +124,23 @@ class Result(ABC):
         return self.model._design.response
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, index=self._response.labels, name=name, copy=True)
+        return pd.Series(np.array(values), index=self._response.labels, name=name, copy=False)
 
     def _labelled(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, index=self._names, name=name, copy=True)
+        return pd.Series(np.array(values), index=name_index(self._names), name=name, copy=False)
 
     def _interval(self, lower: Array, upper: Array) -> pd.DataFrame:
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._names)
+        return self._table(np.array([lower, upper]).T, ["lower", "upper"])
+
+    def _tidy(self, statistics: pd.Series, intervals: pd.DataFrame) -> pd.DataFrame:
+        parts = [self.params, self.bse, statistics, self.pvalues, intervals]
+        columns = ["estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
+        table = self._table(np.column_stack([part.to_numpy() for part in parts]), columns)
+        table.index.name = "term"
+        return table
+
+    def _table(self, values: Array, columns: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(values, name_index(self._names), name_index(columns), copy=False)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"

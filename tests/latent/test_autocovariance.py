@@ -27,12 +27,12 @@ def test_estimates_errors_and_test_equal_the_printed_formulas(polio, fit, adjust
     y, X, mu = polio[0].to_numpy(), polio[1].to_numpy(), fit.fittedvalues.to_numpy()
     G = fit.cov_params().to_numpy() * adjusted
     gamma = np.array([as_printed(y, X, mu, G, h) for h in range(6)])
-    assert_allclose(fit.acovf(5, adjusted), gamma)
-    assert_allclose(fit.acf(5, adjusted), gamma / gamma[0])
+    assert_allclose(fit.acovf(5, adjusted=adjusted), gamma)
+    assert_allclose(fit.acf(5, adjusted=adjusted), gamma / gamma[0])
     factor = mu**2 * (1 + 1 / (mu * gamma[0]))
     V = np.array([factor[:-h] @ factor[h:] / (mu[:-h] @ mu[h:]) ** 2 for h in range(1, 6)])
-    assert_allclose(fit.acf_se(5, adjusted)[1:], np.sqrt(V))
-    test = fit.portmanteau(5, "adjusted" if adjusted else "zeger")
+    assert_allclose(fit.acf_se(5, adjusted=adjusted)[1:], np.sqrt(V))
+    test = fit.portmanteau(5, kind="adjusted" if adjusted else "zeger")
     assert test.statistic == pytest.approx(((gamma[1:] / gamma[0]) ** 2 / V).sum())
     assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, test.df))
     assert test.df == 5
@@ -51,10 +51,12 @@ def test_ljung_box_equals_statsmodels(fit):
     e = fit.resid_pearson.to_numpy()
     rho = np.array([e[:-h] @ e[h:] for h in range(1, 9)]) / (e @ e)
     assert_allclose(fit.pearson_acf(8)[1:], rho)
-    assert fit.portmanteau(8, "ljung_box").statistic == pytest.approx(q_stat(rho, 168)[0][-1])
+    assert fit.portmanteau(8, kind="ljung_box").statistic == pytest.approx(q_stat(rho, 168)[0][-1])
     s = 1 + fit.fittedvalues.to_numpy() * fit.acovf()[0]
     V = np.array([s[:-h] @ s[h:] for h in range(1, 9)]) / s.sum() ** 2
-    assert fit.portmanteau(8, "modified_ljung_box").statistic == pytest.approx((rho**2 / V).sum())
+    assert fit.portmanteau(8, kind="modified_ljung_box").statistic == pytest.approx(
+        (rho**2 / V).sum()
+    )
 
 
 def test_v_h_gives_the_published_values():
@@ -94,7 +96,9 @@ def test_standard_errors_match_the_spread_under_white_noise():
 def test_a_long_series_reveals_the_latent_and_the_implied_autocorrelations():
     (fit,) = seasonal_fits(200_000, 1, log_variance=0.3, ar=[0.8])
     for adjusted in (False, True):
-        assert_allclose(fit.acovf(6, adjusted), np.expm1(0.3 * 0.8 ** np.arange(7)), atol=0.015)
+        assert_allclose(
+            fit.acovf(6, adjusted=adjusted), np.expm1(0.3 * 0.8 ** np.arange(7)), atol=0.015
+        )
     assert_allclose(fit.implied_acf(6, of="pearson"), fit.pearson_acf(6), atol=0.01)
     standardised = fit.resid_pearson / np.sqrt(1 + np.expm1(0.3) * fit.fittedvalues)
     assert_allclose(fit.implied_acf(6), acf(standardised, nlags=6), atol=0.01)

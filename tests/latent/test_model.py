@@ -190,7 +190,7 @@ def test_an_exact_fit_has_no_residual_autocorrelation():
     with pytest.warns(cl.EstimationWarning):
         fit = cl.LatentPoisson([3] * 20, np.ones(20)).fit()
     with pytest.raises(cl.DataError, match="fit is exact"):
-        fit.portmanteau(3, "ljung_box")
+        fit.portmanteau(3, kind="ljung_box")
 
 
 @pytest.mark.parametrize("method", ["fit", "fit_zeger"])

@@ -7,16 +7,14 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acf
 
 import countlib as cl
+from countlib.core.latent_process import lognormal_process
 from countlib.latent import simulate
 
 
 @pytest.mark.parametrize("ar", [[], [0.9], [1.2, -0.5, 0.2]])
 def test_the_process_is_stationary_from_its_first_value(ar):
     rng = np.random.default_rng(0)
-    draws = [
-        simulate(np.ones(6), log_variance=0.5, ar=ar, seed=rng, return_latent=True)[1]
-        for _ in range(4000)
-    ]
+    draws = [lognormal_process(6, np.array(ar), 0.5, rng) for _ in range(4000)]
     alpha = np.log(draws)
     truth = 0.5 * toeplitz(arma_acf(np.r_[1, -np.array(ar)], [1], 6))
     assert_allclose(alpha.mean(axis=0), -0.25, atol=0.04)
@@ -25,9 +23,16 @@ def test_the_process_is_stationary_from_its_first_value(ar):
 
 @pytest.mark.parametrize("family", ["poisson", "geometric"])
 def test_counts_follow_their_law_given_the_process(family):
-    y, latent = simulate(
-        np.full(20_000, 2.0), log_variance=0.4, ar=0.5, family=family, seed=1, return_latent=True
+    parts = simulate(
+        np.full(20_000, 2.0),
+        log_variance=0.4,
+        ar=0.5,
+        family=family,
+        seed=1,
+        return_components=True,
     )
+    y, latent = parts["observed"], parts["latent"]
+    assert np.log(latent).autocorr() == pytest.approx(0.5, abs=0.03)
     law = (
         stats.poisson(2 * latent) if family == "poisson" else stats.nbinom(1, 1 / (1 + 2 * latent))
     )
@@ -51,6 +56,7 @@ def test_a_seed_repeats_and_an_index_is_kept():
         ({"mean": [1, -1]}, cl.DataError, "negative value"),
         ({"mean": [1e30]}, cl.DataError, "too large"),
         ({"log_variance": -1}, ValueError, "at least 0"),
+        ({"ar": np.zeros(201)}, ValueError, "length of ar must be at most 200"),
         ({"family": "normal"}, ValueError, "'geometric'"),
     ],
 )
