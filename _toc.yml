@@ -5,6 +5,7 @@ parts:
     chapters:
       - file: book/getting-started
       - file: book/ledger
+      - file: book/errata
   - caption: "Part I: Models for dependent counts"
     chapters:
       - file: book/latent/index
