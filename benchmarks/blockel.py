@@ -1,11 +1,12 @@
-"""Time BlockEL on Chicago, and against R's gmm on the same blockwise likelihood."""
+"""Time BlockEL against R's gmm on the same blockwise likelihood."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 import countlib as cl
-from benchmarks.harness import ask_r, seconds, show_ratio
-from countlib.blockel import BlockELResult
+from benchmarks.harness import Comparison, ask_r, seconds
 
 # gel() takes any moment function, so we give it the block means. Its likelihood is then ours.
 PEER = """
@@ -25,16 +26,8 @@ report("seconds", proc.time()[["elapsed"]] - began)
 """
 
 
-def main() -> None:
+def comparisons() -> Iterator[Comparison]:
     """Time a fit with all its intervals, from the data onwards."""
-    chicago = cl.datasets.load_chicago()
-
-    def whole() -> BlockELResult:
-        return cl.BlockEL.from_formula("deaths ~ ozone + harmonics(365)", chicago).fit()
-
-    print(f"Chicago, fit and intervals: {seconds(lambda: whole().conf_int()):.3f} s")
-    print(f"Chicago, with the tests too: {seconds(lambda: whole().summary()):.3f} s")
-
     n, m = 500, 8
     t = np.arange(1, n + 1)
     X = np.column_stack([np.ones(n), t / n, np.cos(np.pi * t / 3), np.sin(np.pi * t / 6)])
@@ -47,8 +40,5 @@ def main() -> None:
     peer = ask_r("gmm", PEER.format(m=m, scale=(n - m + 1) * m / n), data)
     if peer is not None:
         np.testing.assert_allclose(ours().to_numpy().ravel(), peer["ends"], atol=1e-3)
-        show_ratio("Model 1, n = 500", seconds(ours), "gmm", float(peer["seconds"][0]))
-
-
-if __name__ == "__main__":
-    main()
+    task = "`BlockEL`, a fit and four intervals, n = 500"
+    yield Comparison(task, seconds(ours), "R's gmm", peer and peer["seconds"][0])

@@ -1,10 +1,12 @@
 """A Poisson fit with all its empirical-likelihood intervals, beside R's melt."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 import countlib as cl
-from benchmarks.harness import ask_r, seconds, show_ratio
+from benchmarks.harness import Comparison, ask_r, seconds
 
 FORMULA = "y ~ x1 + x2 + x3 + x4 + x5"
 
@@ -20,7 +22,7 @@ report("seconds", time[["elapsed"]])
 """
 
 
-def compare(nobs: int) -> None:
+def compare(nobs: int) -> Comparison:
     """Time both packages on one sample, after checking that their intervals agree."""
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(nobs, 5)), columns=["x1", "x2", "x3", "x4", "x5"])
@@ -29,19 +31,14 @@ def compare(nobs: int) -> None:
     def intervals() -> pd.DataFrame:
         return cl.ELGLM.from_formula(FORMULA, data, family="poisson").fit().conf_int()
 
-    task, ours = f"Fit and six intervals, n = {nobs:,}", seconds(intervals)
-    melt = ask_r("melt", MELT, data)
-    if melt is None:
-        print(f"{task}: countlib {1e3 * ours:.4g} ms")
-        return
-    ends = intervals().to_numpy()
-    gap = (np.abs(melt["ends"].reshape(-1, 2) - ends) / np.diff(ends)).max()
-    print(f"The ends differ by at most {gap:.1g} of an interval's length.")
-    if not gap < 0.01:
-        raise SystemExit("The two packages disagree, so their times cannot be compared.")
-    show_ratio(task, ours, "melt", melt["seconds"][0])
+    if melt := ask_r("melt", MELT, data):
+        ends = intervals().to_numpy()
+        gaps = (melt["ends"].reshape(-1, 2) - ends) / np.diff(ends)
+        np.testing.assert_allclose(gaps, 0, atol=0.01, err_msg="as shares of the intervals")
+    task = f"`ELGLM`, a fit and six intervals, n = {nobs:,}"
+    return Comparison(task, seconds(intervals), "R's melt", melt and melt["seconds"][0])
 
 
-if __name__ == "__main__":
-    compare(1_000)
-    compare(10_000)
+def comparisons() -> Iterator[Comparison]:
+    """Compare at two sample sizes."""
+    return map(compare, (1_000, 10_000))

@@ -1,18 +1,18 @@
-"""A whole GLARMA fit beside R's glarma, and the time of a million observations.
+"""A whole GLARMA fit beside R's glarma.
 
 Our time covers the checks of pandas input, the GLM start, the iteration and the covariance. R is
 timed with Newton–Raphson and with Fisher scoring, and credited with the faster. It stops at a
 gradient of 1e-6, since with its default of 2e-16 it runs on to its limit of iterations.
 """
 
-import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import countlib as cl
-from benchmarks.harness import ask_r, seconds, show_ratio
+from benchmarks.harness import Comparison, ask_r, seconds
 from countlib.core.formulas import parse_formula
 
 _R_FIT = """
@@ -26,8 +26,8 @@ report("seconds", min(seconds(function() fit("NR"), 3), seconds(function() fit("
 _R_FAMILIES = {"poisson": "Poi", "negative_binomial": "NegBin", "binomial": "Bin"}
 
 
-def compare(name: str, y: pd.Series, X: pd.DataFrame, **options: Any) -> None:
-    """Check that both packages give the same fit, and show the ratio of their times."""
+def compare(name: str, y: pd.Series, X: pd.DataFrame, **options: Any) -> Comparison:
+    """Check that both packages give the same fit, and time them."""
     fit = cl.GLARMA(y, X, **options).fit()
     trials = options.get("trials")
     code = _R_FIT.format(
@@ -35,49 +35,34 @@ def compare(name: str, y: pd.Series, X: pd.DataFrame, **options: Any) -> None:
         lags=", ".join(map(str, fit.model.ma)),
         family=_R_FAMILIES[fit.model.family],
     )
-    task = f"GLARMA, {name}, {fit.model.family}"
     peer = ask_r("glarma", code, pd.concat([y, X], axis=1))
-    ours = seconds(lambda: cl.GLARMA(y, X, **options).fit())
-    if peer is None:
-        print(f"{task}: countlib {1e3 * ours:.4g} ms")
-        return
-    np.testing.assert_allclose(fit.llf, peer["llf"], rtol=1e-8)
-    np.testing.assert_allclose([fit.params, fit.bse], [peer["params"], peer["bse"]], rtol=1e-4)
-    show_ratio(task, ours, "R's glarma", peer["seconds"][0])
+    if peer:
+        np.testing.assert_allclose(fit.llf, peer["llf"], rtol=1e-8)
+        np.testing.assert_allclose([fit.params, fit.bse], [peer["params"], peer["bse"]], rtol=1e-4)
+    return Comparison(
+        f"`GLARMA` on {name}, {fit.model.family.replace('_', ' ').replace('poi', 'Poi')}",
+        seconds(lambda: cl.GLARMA(y, X, **options).fit()),
+        "R's glarma",
+        peer and peer["seconds"][0],
+    )
 
 
-def at_scale(nobs: int = 10**6) -> None:
-    """Time one fit with six regressors and three lags."""
-    X = np.random.default_rng(0).normal(size=(nobs, 6))
-    X[:, 0] = 1
-    for family, shape in (("poisson", None), ("negative_binomial", 5.0)):
-        truth = {1: 0.2, 2: 0.1, 5: 0.05}
-        y = cl.glarma.simulate(
-            nobs, beta=[1] + [0.1] * 5, exog=X, ma=truth, family=family, shape=shape, seed=1
-        )
-        start = time.perf_counter()
-        fit = cl.GLARMA(y, X, ma=list(truth), family=family).fit()
-        elapsed = time.perf_counter() - start
-        print(f"GLARMA, {nobs:,} rows, {family}: {elapsed:.2f} s, {fit.iterations} iterations")
-
-
-def main() -> None:
+def comparisons() -> Iterator[Comparison]:
     """Run every comparison whose data are at hand."""
     formula = "cases ~ trend(73, 1000) + harmonics(12, 2, origin=73)"
     y, X, _ = parse_formula(formula, cl.datasets.load_polio())
-    compare("polio", y, X, ma=[1, 2, 5])
-    compare("polio", y, X, ma=[1, 2, 5], family="negative_binomial")
+    yield compare("polio", y, X, ma=[1, 2, 5])
+    yield compare("polio", y, X, ma=[1, 2, 5], family="negative_binomial")
     binomial: dict[str, Any] = {"family": "binomial", "trials": 10}
     draws = cl.glarma.simulate(len(X), beta=[0.2] * 6, exog=X, ma=[0.2, 0.1], seed=0, **binomial)
-    compare("simulated", pd.Series(draws, X.index, name="y"), X, ma=[1, 2], **binomial)
+    yield compare(
+        "a simulated series", pd.Series(draws, X.index, name="y"), X, ma=[1, 2], **binomial
+    )
     if cl.datasets.asthma_path() is None:
         print("The asthma file is not on this machine, so it is left out.")
     else:
         asthma = cl.datasets.load_asthma()
         for family in ("poisson", "negative_binomial"):
-            compare("asthma", asthma["Count"], asthma.drop(columns="Count"), ma=[7], family=family)
-    at_scale()
-
-
-if __name__ == "__main__":
-    main()
+            yield compare(
+                "asthma", asthma["Count"], asthma.drop(columns="Count"), ma=[7], family=family
+            )

@@ -1,8 +1,4 @@
-"""What every benchmark shares: timing on one thread, asking R, and reporting a ratio.
-
-Run a benchmark from the project's root, as in ``python -m benchmarks.latent``. Each one first
-checks that countlib and its peer agree, then times both in the same run.
-"""
+"""What the comparisons with peers share: timing on one thread, and asking R."""
 
 import os
 import shutil
@@ -11,6 +7,7 @@ import subprocess
 import tempfile
 import timeit
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +27,16 @@ seconds <- function(f, repeats = 5) {
 """
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """The seconds that one task takes; `theirs` is None if the peer is not installed."""
+
+    task: str
+    ours: float
+    peer: str
+    theirs: float | None
+
+
 def seconds(function: Callable[[], object], repeats: int = 5) -> float:
     """Return the median time of a warm call, on one thread."""
     function()
@@ -40,10 +47,9 @@ def seconds(function: Callable[[], object], repeats: int = 5) -> float:
 
 
 def ask_r(package: str, code: str, data: pd.DataFrame) -> dict[str, Array] | None:
-    """Run R code on `data` and return what it reports, or say that the peer is not installed."""
+    """Run R code on `data` and return what it reports, or None if `package` is missing."""
     probe = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        print(f"R's {package} is not installed, so it is left out.")
         return None
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "data.csv"), index=False)
@@ -56,9 +62,3 @@ def ask_r(package: str, code: str, data: pd.DataFrame) -> dict[str, Array] | Non
         raise RuntimeError(f"R's {package} failed:\n{run.stderr}")
     lines = (line.split()[1:] for line in run.stdout.splitlines() if line.startswith("@ "))
     return {name: np.array(values, dtype=float) for name, *values in lines}
-
-
-def show_ratio(task: str, ours: float, peer: str, theirs: float) -> None:
-    """Print both times, and how many times as fast countlib is."""
-    times = f"countlib {1e3 * ours:.4g} ms, {peer} {1e3 * theirs:.4g} ms"
-    print(f"{task}: {times}, ratio {theirs / ours:.1f}")

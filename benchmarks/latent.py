@@ -1,13 +1,15 @@
 """Time a LatentPoisson fit with its corrected errors against statsmodels' GLM with HAC errors."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import statsmodels.api as sm
 
 import countlib as cl
-from benchmarks.harness import seconds, show_ratio
+from benchmarks.harness import Comparison, seconds
 
 
-def main() -> None:
+def comparisons() -> Iterator[Comparison]:
     """Run the comparison on the polio series, from pandas objects to standard errors."""
     y = cl.datasets.load_polio()["cases"]
     t = np.arange(1, len(y) + 1) - 73
@@ -21,8 +23,9 @@ def main() -> None:
         return sm.GLM(y, X, sm.families.Poisson()).fit(cov_type="HAC", cov_kwds={"maxlags": 15})
 
     np.testing.assert_allclose(ours().params, peer().params, atol=1e-6)
-    show_ratio("Polio", seconds(lambda: ours().bse), "statsmodels", seconds(lambda: peer().bse))
-
-
-if __name__ == "__main__":
-    main()
+    yield Comparison(
+        "`LatentPoisson` on polio, with corrected errors",
+        seconds(lambda: ours().bse),
+        "statsmodels' GLM with HAC errors",
+        seconds(lambda: peer().bse),
+    )

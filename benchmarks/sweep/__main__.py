@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.sweep.judge import ENDINGS, MODELS, judge
+from benchmarks import MODELS
+from benchmarks.report import markdown, publish
+from benchmarks.sweep.judge import ENDINGS, judge
 from benchmarks.sweep.series import KINDS
 
 #: Seconds. A fit that takes longer is taken to hang; the first must also compile.
@@ -28,11 +30,14 @@ def main() -> int:
     parser.add_argument("--series", type=int, default=2000, help="how many for each model")
     parser.add_argument("--first", type=int, default=0, help="the number of the first series")
     parser.add_argument("--messages", action="store_true", help="count the errors and warnings")
+    parser.add_argument("--record", action="store_true", help="rewrite the book's figures")
     arguments = parser.parse_args()
     if unknown := set(arguments.models) - set(MODELS):
         parser.error(f"no model {sorted(unknown)}")
+    if arguments.models and arguments.record:
+        parser.error("the book records all the models in one run")
 
-    wrong = 0
+    wrong, totals = 0, []
     numbers = range(arguments.first, arguments.first + arguments.series)
     for model in arguments.models or MODELS:
         run = Parallel(n_jobs=-1, timeout=PATIENCE)
@@ -48,6 +53,9 @@ def main() -> int:
         for row in outcomes[outcomes["ending"] == "wrong"].itertuples():
             print(f"  series {row.number} ({row.kind}): {row.message[:200]}")
             wrong += 1
+        totals.append([f"`{model}`", *(f"{n:,}" for n in [len(outcomes), *counts.loc["All"]])])
+    headings = ["Package", "Series", *(ending.capitalize() for ending in ENDINGS)]
+    publish("sweep", markdown(headings, totals), record=arguments.record)
     return int(wrong > 0)
 
 

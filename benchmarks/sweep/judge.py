@@ -18,7 +18,6 @@ import numpy as np
 import countlib as cl
 from benchmarks.sweep.series import awkward
 
-MODELS = ("latent", "glarma", "edarma", "elglm", "blockel")
 #: Every ending but the last is acceptable.
 ENDINGS = ("verified", "verified, with a warning", "not converged", "refused", "wrong")
 
