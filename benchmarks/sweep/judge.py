@@ -14,6 +14,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 import countlib as cl
 from benchmarks.sweep.series import awkward
@@ -32,6 +33,19 @@ class Outcome:
     message: str
 
 
+def _is_whole(table: pd.DataFrame) -> bool:
+    """Say whether every entry is finite, apart from the two that are documented to reach +inf.
+
+    Those are an empirical likelihood's statistic outside the hull, and the upper end for a negative
+    binomial shape when the Poisson is not rejected.
+    """
+    may_be_infinite = np.logical_or(
+        table.columns == "statistic", np.outer(table.index == "shape", table.columns == "upper")
+    )
+    values = table.to_numpy(float)
+    return bool((np.isfinite(values) | (may_be_infinite & (values == np.inf))).all())
+
+
 def judge(model: str, number: int) -> Outcome:
     """Fit series `number`, ask for its table of estimates, and verify the solution."""
     case, module = awkward(number), importlib.import_module(f"benchmarks.sweep.{model}")
@@ -45,7 +59,7 @@ def judge(model: str, number: int) -> Outcome:
             except cl.DataError as error:
                 return Outcome(number, case.kind, "refused", str(error))
         said = " | ".join(dict.fromkeys(str(warning.message) for warning in caught))
-        assert caught or np.isfinite(table.to_numpy(float)).all(), "NaN or inf with no warning"
+        assert caught or _is_whole(table), "NaN or inf with no warning"
         if not fit.converged:
             categories = {warning.category for warning in caught}
             assert cl.ConvergenceWarning in categories, "no convergence, and no warning of it"
