@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from countlib.core._kernels import first_dependent
 from countlib.core.errors import DataError
-from countlib.core.inputs import Column, as_column, as_matrix, common_index
+from countlib.core.inputs import Column, as_column, as_matrix, check_time_order, common_index
 from countlib.core.options import Array
 from countlib.core.sandwich import is_positive_definite
 
@@ -65,6 +65,16 @@ def make_design(y: Any, X: Any, offset: Any = None, *, allow_missing: bool = Fal
     seen = matrix[~np.isnan(response.values)] if allow_missing else matrix
     to_user = orthonormaliser(seen, names)
     return Design(response, matrix, names, shift, matrix @ to_user, to_user)
+
+
+def count_design(y: Any, X: Any, offset: Any = None) -> Design:
+    """Check a series of counts, with none missing, whose mean is to be log-linear."""
+    design = make_design(y, X, offset)
+    design.response.check_counts()
+    check_log_offset(design)
+    check_time_order(design.response.index)
+    check_estimate_exists(design, design.y == 0)
+    return design
 
 
 def check_log_offset(design: Design) -> None:

@@ -26,9 +26,11 @@ class HypothesisTest:
 
     Examples
     --------
-    >>> HypothesisTest("Wald test", "no trend", statistic=3.84, df=1, pvalue=0.05)
-    Wald test (null: no trend)
-    statistic = 3.84, df = 1, p-value = 0.05
+    >>> import countlib as cl
+    >>> fit = cl.LatentPoisson.from_formula("cases ~ trend()", cl.datasets.load_polio()).fit()
+    >>> fit.portmanteau(5, kind="ljung_box")
+    Ljung–Box test on the Pearson residuals (null: no latent autocorrelation up to lag 5)
+    statistic = 18.024, df = 5, p-value = 0.00292
     """
 
     name: str

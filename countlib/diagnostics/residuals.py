@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from countlib.core.options import Array, Seed
+from countlib.core.options import Array, Seed, as_generator
 from countlib.diagnostics._predictions import Predictions, as_predictions
 
 
@@ -40,7 +40,7 @@ def quantile_residuals(y: Any, predictive: Any, *, seed: Seed = None) -> pd.Seri
     """
     predictions = as_predictions(y, predictive)
     counts = predictions.y
-    share = np.random.default_rng(seed).random(len(counts))
+    share = as_generator(seed).random(len(counts))
     mass = predictive.pmf(counts)
     # Each tail is measured from its own end, where 1 − u would round to zero.
     below, above = (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from countlib.core.errors import DataError
 from countlib.core.inputs import as_column, check_time_order, describe_row
-from countlib.core.options import check_alpha, check_integer
+from countlib.core.options import check_alpha, check_integer, check_steps
 from countlib.diagnostics._quantiles import quantile
 from countlib.diagnostics.scoring import scores
 
@@ -38,7 +38,7 @@ def rolling_origin(
     start : int
         The number of rows that the first forecast may use.
     steps : int
-        How far ahead to forecast; less where the data end.
+        How far ahead to forecast, up to 10,000; less where the data end.
     every : int
         The number of rows from one origin to the next.
     alpha : float
@@ -69,10 +69,7 @@ def rolling_origin(
     y = as_column(data[count], count, allow_missing=True).values
     check_time_order(data.index)
     start = check_integer("start", start, minimum=1, maximum=len(data) - 1)
-    steps, every = (
-        check_integer("steps", steps, minimum=1),
-        check_integer("every", every, minimum=1),
-    )
+    steps, every = check_steps(steps), check_integer("every", every, minimum=1)
     tail = check_alpha(alpha) / 2
     regressors = data.drop(columns=count)
     blocks, origins = [], []

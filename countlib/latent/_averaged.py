@@ -18,19 +18,23 @@ from scipy import special
 
 from countlib.core.options import Array
 from countlib.latent._covariance import plain_covariance
-from countlib.latent._kernels import filtered_products, geometric_sums
+from countlib.latent._kernels import eliminate, filtered_products, geometric_sums
 
 # Midpoints along artanh ρ, log s and w, where s² = σ² (1 − ρ(1)²). The data fix s far better than
 # σ, so in these coordinates the weight does not lie on a thin ridge that a grid would miss.
 _CELLS = (24, 16, 5)
 # A cell whose log weight is this far below the best one's is left outside the next, finer grid.
 _NEGLIGIBLE = 10.0
+# The filter takes this many processes at a time, so that its arrays stay in the processor's cache.
+_BATCH = 128
+# Time and memory grow as the square of their number.
+_MOST_REGRESSORS = 200
 
 
 def averaged_half_widths(y: Array, mean: Array, X: Array, to_user: Array, alpha: float) -> Array:
     """Return the half-width of each interval; `X` is the basis and `to_user` leads from it."""
-    from scipy.optimize import brentq
-
+    if X.shape[1] > _MOST_REGRESSORS:
+        raise ValueError(f"method='averaged' takes at most {_MOST_REGRESSORS} regressors.")
     rho, variance, white, weights = weigh_processes(y, mean, X)
     loadings = X @ (plain_covariance(X, mean) @ to_user.T)  # β̂ − β ≈ loadings'(Y − μ)
     scale = np.abs(loadings).max(axis=0)
@@ -42,12 +46,20 @@ def averaged_half_widths(y: Array, mean: Array, X: Array, to_user: Array, alpha:
     poisson = (mean @ loadings**2)[:, None]
     errors = np.sqrt(poisson + variance * (white * independent + (1 - white) * persistent))
 
-    def excess(half_width: float, sd: Array) -> float:
-        return 2 * weights @ special.ndtr(-half_width / sd) - alpha
+    return scale * np.array([_mixture_quantile(sd, weights, alpha) for sd in errors])
 
-    z = -special.ndtri(alpha / 2)
-    roots = [brentq(excess, 0, 2 * z * sd.max(), (sd,), xtol=1e-12 * sd.min()) for sd in errors]
-    return scale * np.array(roots)
+
+def _mixture_quantile(sd: Array, weights: Array, alpha: float) -> float:
+    """Return the x that a mixture of centred normal laws exceeds in size with probability alpha."""
+    from scipy.optimize import brentq
+
+    z, precision = special.ndtri(alpha / 2), 1 / sd
+
+    def excess(x: float) -> float:
+        # On the normal scale the tail is nearly a straight line, so few steps are needed.
+        return special.ndtri(max(weights @ special.ndtr(-x * precision), 1e-320)) - z
+
+    return brentq(excess, -0.99 * z * sd.min(), -1.01 * z * sd.max(), xtol=1e-300, rtol=1e-10)
 
 
 def weigh_processes(y: Array, mean: Array, X: Array) -> tuple[Array, Array, Array, Array]:
@@ -59,9 +71,9 @@ def weigh_processes(y: Array, mean: Array, X: Array) -> tuple[Array, Array, Arra
     boxes = [np.array([[-reach, reach], log_s, [0, top]]) for top in (0.0, 1.0)]
     grids = [_zoom(working, mean, box, largest) for box in boxes]
     rho, variance, white, log_weight = np.hstack(grids)
-    weights = special.softmax(log_weight)
+    weights = _normalised(log_weight)
     kept = weights > 1e-10
-    return rho[kept], variance[kept], white[kept], weights[kept]
+    return rho[kept], variance[kept], white[kept], weights[kept] / weights[kept].sum()
 
 
 def _zoom(working: Array, mean: Array, box: Array, largest: float) -> Array:
@@ -82,7 +94,7 @@ def _zoom(working: Array, mean: Array, box: Array, largest: float) -> Array:
         heavy = cells[:, log_weight > log_weight.max() - _NEGLIGIBLE]
         first = np.maximum(heavy.min(axis=1) - 1, 0)
         last = np.minimum(heavy.max(axis=1) + 2, shape)
-        weights = special.softmax(log_weight)
+        weights = _normalised(log_weight)
         # The midpoint rule is accurate once the weight has an SD of about a cell.
         spread = cells**2 @ weights - (cells @ weights) ** 2
         if ((spread > 1) | (last - first > 0.7 * shape)).all() or steps[1] < 1e-6:
@@ -94,12 +106,12 @@ def restricted_loglike(
     working: Array, mean: Array, rho: Array, variance: Array, white: Array
 ) -> Array:
     """Return −(log|V| + log|X'V⁻¹X| + z'Pz)/2 for each process, where `working` is [X, z]."""
-    products, log_det = filtered_products(
-        working, mean, rho, variance * (1 - white), variance * white
-    )
-    # Eliminating the regressors one by one leaves z'Pz, and the pivots multiply to |X'V⁻¹X|.
-    for j in range(len(products) - 1):
-        pivot, below = np.maximum(products[j, j], 1e-300), products[j + 1 :, j]
-        log_det += np.log(pivot)
-        products[j + 1 :, j + 1 :] -= below[:, None] * (below / pivot)
-    return -(log_det + products[-1, -1]) / 2
+    persistent, white = variance * (1 - white), variance * white
+    batches = (slice(first, first + _BATCH) for first in range(0, len(rho), _BATCH))
+    sums = (filtered_products(working, mean, rho[i], persistent[i], white[i]) for i in batches)
+    return -np.concatenate([eliminate(*each) for each in sums]) / 2
+
+
+def _normalised(log_weight: Array) -> Array:
+    weights = np.exp(log_weight - log_weight.max())
+    return weights / weights.sum()

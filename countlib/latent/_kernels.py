@@ -44,31 +44,64 @@ def filtered_products(
     """
     n, p = Z.shape
     m = len(rho)
-    products, log_det = np.zeros((p, p, m)), np.zeros(m)
-    state, errors = np.zeros((p, m)), np.empty((p, m))
-    P, precision, running = persistent.copy(), np.empty(m), np.ones(m)
+    products, log_det, running = np.zeros((p, p, m)), np.zeros(m), np.ones(m)
+    state, P, precision = np.zeros((p, m)), persistent.copy(), np.zeros(m)
+    # The errors of four times are added at once, which saves most of the trips to memory.
+    errors, weighted = np.zeros((4, p, m)), np.zeros((4, p, m))
     for t in range(n):
+        k = t % 4
         # A mean that has underflowed says nothing; the floor keeps its variance finite.
         poisson = 1 / max(mu[t], 1e-30)
         for g in range(m):
             precision[g] = 1 / (P[g] + white[g] + poisson)
             running[g] *= precision[g]
-        if t % 8 == 7 or t == n - 1:
-            for g in range(m):
-                log_det[g] -= np.log(running[g])
-                running[g] = 1.0
         for i in range(p):
             z = Z[t, i]
             for g in range(m):
-                errors[i, g] = z - state[i, g]
+                errors[k, i, g] = z - state[i, g]
+                weighted[k, i, g] = errors[k, i, g] * precision[g]
             for g in range(m):
-                state[i, g] = rho[g] * (state[i, g] + P[g] * precision[g] * errors[i, g])
-            for j in range(i + 1):
-                for g in range(m):
-                    products[i, j, g] += errors[i, g] * errors[j, g] * precision[g]
+                state[i, g] = rho[g] * (state[i, g] + P[g] * weighted[k, i, g])
         for g in range(m):
             P[g] = rho[g] ** 2 * (P[g] * (1 - P[g] * precision[g]) - persistent[g]) + persistent[g]
+        if k == 3 or t == n - 1:
+            weighted[k + 1 :] = 0.0
+            _add_products(products, weighted, errors)
+        if t % 8 == 7 or t == n - 1:
+            for g in range(m):
+                if t == n - 1 or not 1e-60 < running[g] < 1e60:
+                    log_det[g] -= np.log(running[g])
+                    running[g] = 1.0
     return products, log_det
+
+
+@kernel
+def _add_products(products: Array, a: Array, b: Array) -> None:
+    for i in range(len(products)):
+        for j in range(i + 1):
+            for g in range(products.shape[2]):
+                early = a[0, i, g] * b[0, j, g] + a[1, i, g] * b[1, j, g]
+                products[i, j, g] += early + a[2, i, g] * b[2, j, g] + a[3, i, g] * b[3, j, g]
+
+
+@kernel
+def eliminate(products: Array, log_det: Array) -> Array:
+    """Return log|V| + log|X'V⁻¹X| + z'Pz from `filtered_products` of Z = [X, z].
+
+    Eliminating the regressors one by one leaves z'Pz, and the pivots multiply to |X'V⁻¹X|.
+    """
+    p, _, m = products.shape
+    for j in range(p - 1):
+        for g in range(m):
+            products[j, j, g] = max(products[j, j, g], 1e-300)
+            log_det[g] += np.log(products[j, j, g])
+        for i in range(j + 1, p):
+            for k in range(j + 1, i + 1):
+                for g in range(m):
+                    products[i, k, g] -= products[i, j, g] * (products[k, j, g] / products[j, j, g])
+    for g in range(m):
+        log_det[g] += products[p - 1, p - 1, g]
+    return log_det
 
 
 @kernel

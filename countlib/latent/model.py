@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from countlib.core.design import check_estimate_exists, check_log_offset, make_design
+from countlib.core.design import count_design
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
-from countlib.core.inputs import as_column, check_time_order
+from countlib.core.inputs import as_column
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
 from countlib.core.options import Array, check_flag, check_lag, check_max_iter, check_number
 from countlib.latent._autocovariance import adjusted_autocovariances
 from countlib.latent._covariance import EXTREME_MEANS, Theorem1
-from countlib.latent._zeger import ZegerResult, moment_parameters, solve_estimating_equations
+from countlib.latent._equations import Equations, find_root, moment_parameters
 from countlib.latent.results import LatentPoissonResult, default_lags
+from countlib.latent.zeger import ZegerResult
 
 
 class LatentPoisson(RegressionModel):
@@ -51,12 +52,7 @@ class LatentPoisson(RegressionModel):
     """
 
     def __init__(self, y: Any, X: Any, offset: Any = None) -> None:
-        design = make_design(y, X, offset)
-        design.response.check_counts()
-        check_log_offset(design)
-        check_time_order(design.response.index)
-        check_estimate_exists(design, design.y == 0)
-        self._design = design
+        self._design = count_design(y, X, offset)
 
     def fit(
         self,
@@ -127,12 +123,14 @@ class LatentPoisson(RegressionModel):
         variance: float | None = None,
         correlation: float | None = None,
         working_correlation: float | None = None,
-        max_iter: int = MAX_ITER,
+        max_iter: int = 300,
     ) -> ZegerResult:
         """Solve Zeger's estimating equations D'V⁻¹(y − μ) = 0, in time proportional to n.
 
         D is the derivative of the means, and the latent autocovariance is σ² ρ^h. By default V is
-        the counts' exact covariance under that model, diag(μ) + σ² diag(μ) R diag(μ).
+        the counts' exact covariance under that model, diag(μ) + σ² diag(μ) R diag(μ). If the
+        equations have several solutions, this is the one that grows out of the only solution
+        for ρ = 0.
 
         Parameters
         ----------
@@ -151,6 +149,8 @@ class LatentPoisson(RegressionModel):
         EstimationWarning
             If the estimate of σ² is negative, and zero is used; or if that of ρ is beyond ±0.99,
             and that bound is used.
+        ConvergenceWarning
+            If no solution was reached. The message gives the largest ρ for which one was.
 
         Examples
         --------
@@ -163,11 +163,24 @@ class LatentPoisson(RegressionModel):
         if correlation is not None:
             correlation = check_number("correlation", correlation, above=-1, below=1)
         if working_correlation is not None:
-            check_number("working_correlation", working_correlation, above=-1, below=1)
+            working_correlation = check_number(
+                "working_correlation", working_correlation, above=-1, below=1
+            )
         max_iter = check_max_iter(max_iter)
         glm = self._fit_glm(MAX_ITER)
         latent = moment_parameters(self._design.y, glm.mean, variance, correlation)
-        return solve_estimating_equations(self, glm.params, latent, working_correlation, max_iter)
+        rho = latent.correlation if working_correlation is None else working_correlation
+        equations = Equations(self._design, latent.variance, rho, working_correlation is None)
+        root = find_root(equations, glm.params, max_iter)
+        if not root.converged:
+            argument = "correlation" if equations.exact else "working_correlation"
+            warn(
+                f"Zeger's equations were not solved with {argument}={rho:.3g}; the estimates are "
+                f"those for {root.rho:.3g}. With an outlier or very few counts there may be no "
+                f"solution beyond that. Pass a smaller {argument}, or raise max_iter.",
+                ConvergenceWarning,
+            )
+        return ZegerResult(self, equations, latent, root)
 
     def _fit_glm(self, max_iter: int) -> PoissonFit:
         design = self._design

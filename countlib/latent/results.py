@@ -103,7 +103,7 @@ class LatentPoissonResult(Result):
             ``"wald"`` is the paper's interval, from ``bse``. With estimated autocovariances it
             is often much too short. ``"averaged"`` averages Theorem 1 over all latent processes,
             of the form AR(1) plus white noise, that fit the residuals. It draws no random
-            numbers, and does not depend on the arguments of ``fit``.
+            numbers, does not depend on the arguments of ``fit``, and takes up to 200 regressors.
         """
         if check_option("method", method, ("wald", "averaged")) == "wald":
             return super().conf_int(alpha)

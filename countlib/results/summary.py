@@ -15,6 +15,16 @@ class Summary:
     """A title, some facts about a fit, its table of estimates, and notes.
 
     It prints as text, and shows as HTML in a notebook. Names from the data always stay text.
+
+    Attributes
+    ----------
+    title : str
+    facts : dict
+        What else describes the fit, as text by heading.
+    table : DataFrame
+        The numbers of ``tidy()``, under the headings that are shown.
+    notes : list of str
+        Cautions, and any fallback that the fit needed.
     """
 
     title: str

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
+from scipy.linalg import toeplitz
 from statsmodels.tsa.stattools import acf, q_stat
 
 import countlib as cl
-from countlib.latent._autocovariance import pearson_variances
+from countlib.latent._autocovariance import pearson_variances, variance_of_variance
 
 
 def as_printed(y, X, mu, G, h):
@@ -70,6 +71,29 @@ def test_s_a_uses_the_leverages_of_statsmodels(polio, fit):
     mu, leverage = peer.mu, peer.get_hat_matrix_diag()
     expected = ((y - mu) ** 2 - y + leverage * mu).sum() / np.sqrt(2 * mu @ mu)
     assert fit.latent_test().statistic == pytest.approx(expected)
+    assert np.log(fit.latent_test().pvalue) == pytest.approx(stats.norm.logsf(expected))
+
+
+def test_implied_autocorrelations_equal_those_of_the_dense_covariance(fit):
+    mu = fit.fittedvalues.to_numpy()
+    counts = np.diag(mu) + np.outer(mu, mu) * toeplitz(np.r_[fit.acovf(4), np.zeros(163)])
+    sd = np.sqrt(counts.diagonal())
+    correlations, pearson = counts / np.outer(sd, sd), counts / np.sqrt(np.outer(mu, mu))
+    assert_allclose(fit.implied_acf(4), [correlations.diagonal(h).mean() for h in range(5)])
+    expected = [pearson.trace(h) / pearson.trace() for h in range(5)]
+    assert_allclose(fit.implied_acf(4, of="pearson"), expected)
+
+
+def test_the_error_of_the_variance_equals_that_from_the_raw_moments():
+    """For a constant mean, this is the delta method for σ̂² = (s² − ȳ)/ȳ²."""
+    mu, variance = 3.0, 0.4
+    factorial = [mu**k * (1 + variance) ** (k * (k - 1) / 2) for k in range(5)]
+    raw = [special.stirling2(n, np.arange(5)) @ factorial for n in range(5)]
+    slope = 1 + 2 * variance * mu
+    term = np.polynomial.Polynomial([0, -slope, 1])(np.polynomial.Polynomial([-mu, 1]))
+    expected = ((term**2).coef @ raw - (term.coef @ raw[:3]) ** 2) / (50 * mu**4)
+    ours = variance_of_variance(np.full(50, mu), np.ones((50, 1)), variance)
+    assert ours == pytest.approx(expected)
 
 
 def seasonal_fits(n, replications, **latent):
@@ -80,6 +104,7 @@ def seasonal_fits(n, replications, **latent):
         yield cl.LatentPoisson(cl.latent.simulate(mean, seed=rng, **latent), X).fit(max_lag=0)
 
 
+@pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
 def test_s_a_holds_its_level():
     tests = [fit.latent_test() for fit in seasonal_fits(300, 1000, log_variance=0)]
@@ -87,12 +112,14 @@ def test_s_a_holds_its_level():
     assert np.mean([test.pvalue < 0.05 for test in tests]) == pytest.approx(0.05, abs=0.025)
 
 
+@pytest.mark.heavy
 def test_standard_errors_match_the_spread_under_white_noise():
     fits = list(seasonal_fits(2000, 1000, log_variance=0.1))
     spread = np.std([fit.acovf(6) for fit in fits], axis=0)
     assert_allclose(np.mean([fit.acovf_se(6) for fit in fits[:100]], axis=0), spread, rtol=0.08)
 
 
+@pytest.mark.heavy
 def test_a_long_series_reveals_the_latent_and_the_implied_autocorrelations():
     (fit,) = seasonal_fits(200_000, 1, log_variance=0.3, ar=[0.8])
     for adjusted in (False, True):

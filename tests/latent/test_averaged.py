@@ -13,19 +13,23 @@ def latent_matrix(n, rho, variance, white):
     return variance * ((1 - white) * toeplitz(rho ** np.arange(n)) + white * np.eye(n))
 
 
-def test_restricted_likelihood_is_the_density_of_the_contrasts(polio, fit):
-    X, mu = polio[1].to_numpy(), fit.fittedvalues.to_numpy()
-    z, K = polio[0].to_numpy() / mu - 1, null_space(X.T)
-    grid = np.array([[0.5, 0.7, 0.0], [0.99, 3.0, 0.4], [-0.6, 0.01, 0.9]])
+@pytest.mark.parametrize(("n", "level"), [(168, 1), (165, 1e-9), (166, 1e9)])
+def test_restricted_likelihood_is_the_density_of_the_contrasts(monkeypatch, polio, fit, n, level):
+    monkeypatch.setattr(averaged, "_BATCH", 2)
+    X, mu = polio[1].to_numpy()[:n], fit.fittedvalues.to_numpy()[:n]
+    z, K = (polio[0].to_numpy()[:n] / mu - 1) / np.sqrt(level), null_space(X.T)
+    mu = mu * level
+    grid = np.array([[0.5, 0.7, 0.0], [0.99, 3.0, 0.4], [-0.6, 0.01, 0.9]]) / [1, level, 1]
     dense = [
-        multivariate_normal(cov=K.T @ (np.diag(1 / mu) + latent_matrix(168, *p)) @ K).logpdf(z @ K)
+        multivariate_normal(cov=K.T @ (np.diag(1 / mu) + latent_matrix(n, *p)) @ K).logpdf(z @ K)
         for p in grid
     ]
     ours = averaged.restricted_loglike(np.column_stack([X, z]), mu, *grid.T.copy())
     assert_allclose(np.diff(ours), np.diff(dense), atol=1e-8)
 
 
-def test_the_interval_holds_its_share_of_the_mixture(polio):
+def test_the_interval_holds_its_share_of_the_mixture(monkeypatch, polio):
+    monkeypatch.setattr(averaged, "_CELLS", (8, 8, 2))
     y, X = polio[0].to_numpy()[:40], polio[1].to_numpy()[:40, :2]
     fit = cl.LatentPoisson(y, X).fit(2)
     mu = fit.fittedvalues.to_numpy()
@@ -45,6 +49,7 @@ def test_without_evidence_the_weights_are_the_stated_prior(monkeypatch, fit):
     assert_allclose(moments, [1 / 3, 5, 1 / 2, 1 / 4], rtol=0.01)
 
 
+@pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
 @pytest.mark.parametrize(
     ("n", "level", "log_variance", "ar"),
@@ -58,6 +63,7 @@ def test_a_finer_grid_gives_the_same_interval(monkeypatch, n, level, log_varianc
     assert_allclose(coarse, np.diff(fit.conf_int(method="averaged")), rtol=0.03)
 
 
+@pytest.mark.heavy
 def test_a_long_series_gives_the_interval_of_the_true_autocovariances():
     n = 20_000
     y = cl.latent.simulate(np.full(n, 5.0), log_variance=0.1, ar=[0.7], seed=2)
@@ -67,6 +73,23 @@ def test_a_long_series_gives_the_interval_of_the_true_autocovariances():
     assert_allclose(np.diff(fit.conf_int(method="averaged")), np.diff(fit.conf_int()), rtol=0.06)
 
 
-def test_intervals_nest_by_level(fit):
-    narrow, wide = (fit.conf_int(alpha, method="averaged") for alpha in (0.1, 0.01))
-    assert ((wide.lower < narrow.lower) & (narrow.upper < wide.upper)).all()
+@pytest.mark.heavy
+def test_the_units_of_a_regressor_only_rescale_its_interval(polio, fit):
+    y, X = polio
+    other = cl.LatentPoisson(y, X.assign(trend=(X.trend + 1e4) * 1e-9).iloc[:, ::-1]).fit()
+    ours, theirs = (each.conf_int(method="averaged").loc["trend"] for each in (other, fit))
+    assert_allclose(ours * 1e-9, theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [1e-200, 1e-8, 0.05, 0.999999])
+@pytest.mark.parametrize("sd", [[2.0, 2.0], [1e-6, 1e4]])
+def test_the_quantile_of_a_mixture_is_found_at_any_level(sd, alpha):
+    weights = np.array([1 - 1e-9, 1e-9])
+    x = averaged._mixture_quantile(np.array(sd), weights, alpha)
+    assert np.log(2 * weights @ special.ndtr(-x / np.array(sd))) == pytest.approx(np.log(alpha))
+
+
+def test_too_many_regressors_are_refused_before_the_grid_is_made():
+    X = np.random.default_rng(0).normal(size=(300, 201))
+    with pytest.raises(ValueError, match="at most 200 regressors"):
+        averaged.averaged_half_widths(np.ones(300), np.ones(300), X, np.eye(201), 0.05)

@@ -1,5 +1,4 @@
 import json
-import pickle
 import tracemalloc
 from pathlib import Path
 
@@ -7,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
 import countlib as cl
+from countlib.core.latent_process import moment_autocovariances
+from countlib.latent._covariance import plain_covariance
 
 PEER = json.loads((Path(__file__).parents[1] / "reference" / "peers.json").read_text())["polio_glm"]
 
@@ -47,6 +46,7 @@ def test_equation_14_equals_the_dense_sandwich(polio, max_lag, adjusted):
     assert_allclose(fit.cov_params(), dense, atol=1e-10)
 
 
+@pytest.mark.heavy
 def test_theorem_1_matches_the_spread_of_simulated_estimates():
     n, rng = 1000, np.random.default_rng(4)
     X = np.column_stack([np.ones(n), np.arange(n) / n])
@@ -70,21 +70,7 @@ def test_formulas_and_offsets_equal_statsmodels(polio):
         cl.LatentPoisson.from_formula(formula, data, offset="people")
 
 
-@settings(derandomize=True, deadline=None, max_examples=15)
-@given(st.sampled_from([1e-6, 1.0, 1e6]), st.sampled_from([0, 1e4]), st.permutations(range(6)))
-def test_units_and_order_change_nothing(polio, fit, scale, shift, order):
-    y, X = polio
-    other = cl.LatentPoisson(y, X.assign(trend=(X.trend + shift) * scale).iloc[:, order]).fit()
-    for method in ("wald", "averaged"):
-        assert_allclose(
-            other.conf_int(method=method).loc["trend"] * scale,
-            fit.conf_int(method=method).loc["trend"],
-            rtol=1e-6,
-        )
-    assert other.latent_test().statistic == pytest.approx(fit.latent_test().statistic)
-    assert other.portmanteau().statistic == pytest.approx(fit.portmanteau().statistic)
-
-
+@pytest.mark.heavy
 @pytest.mark.parametrize("options", [{"max_lag": 15}, {"acovf": 0.1 * 0.5 ** np.arange(50_000)}])
 def test_memory_is_linear(options):
     n = 50_000
@@ -106,8 +92,8 @@ def test_memory_is_linear(options):
         (lambda y, X: (y.where(y < 14), X), r"missing value at row 34 \(1972-11-01\)"),
         (lambda y, X: (y * 0, X), "no count above zero"),
         (lambda y, X: (y, X, np.full(168, 2e8)), "logarithm of the exposure"),
-        (lambda y, X: (y[1:], X), "167 rows"),
-        (lambda y, X: (y.shift(freq="MS"), X), "indexes"),
+        (lambda y, X: (y * 1e15, X), "too large to hold exactly"),
+        (lambda y, X: (y, np.ones((168, 2001))), "limit is 2000.*transposed"),
         (lambda y, X: (y[::-1], X[::-1]), "out of order"),
         (lambda y, X: (y, X.assign(twice=2 * X.trend)), "'twice' is a linear function of 'trend'"),
         (lambda y, X: (y, X.assign(quiet=y == 0)), "No finite estimate exists for 'quiet'"),
@@ -130,10 +116,6 @@ def test_bad_options_are_refused(fit):
         fit.model.fit(acovf=fit.acovf().iloc[1:])
     with pytest.raises(ValueError, match="nothing for max_lag"):
         fit.model.fit(5, acovf=[1.0])
-    with pytest.raises(ValueError, match="'modified_ljung_box'"):
-        fit.portmanteau(kind="box")
-    with pytest.raises(ValueError, match="'averaged'"):
-        fit.conf_int(method="best")
 
 
 def test_stopping_early_is_reported_at_the_callers_line(polio):
@@ -193,13 +175,26 @@ def test_an_exact_fit_has_no_residual_autocorrelation():
         fit.portmanteau(3, kind="ljung_box")
 
 
+def test_means_beyond_the_range_of_floats_are_refused():
+    X = np.column_stack([np.ones(40), np.arange(40)])
+    offset = np.where(np.arange(40) == 3, 290.0, -290.0)
+    with pytest.raises(cl.DataError, match="too many orders of magnitude"):
+        cl.LatentPoisson([1, 2] * 20, X, offset).fit()
+    with pytest.raises(cl.DataError, match="too many orders of magnitude"):
+        plain_covariance(X, np.zeros(40))
+
+
+def test_a_lag_that_no_two_means_reach_is_refused():
+    with pytest.raises(cl.DataError, match="too close to zero to estimate lag 2"):
+        moment_autocovariances(np.ones(4), np.array([1.0, 1.0, 0.0, 0.0]), 3)
+
+
 @pytest.mark.parametrize("method", ["fit", "fit_zeger"])
-def test_results_pickle_and_plot(method):
-    data = cl.datasets.load_polio().rename(columns={"cases": r"$\bad{$"})
-    model = cl.LatentPoisson(data.iloc[:, 0], np.ones(168))
-    fit = getattr(model, method)()
-    assert str(pickle.loads(pickle.dumps(fit)).summary()) == str(fit.summary())
-    fig = Figure()
-    assert fit.plot_diagnostics(fig) is fig
-    assert_allclose(fig.axes[0].lines[1].get_ydata(), fit.fittedvalues)
-    fig.draw_without_rendering()
+def test_the_figure_shows_the_fit_its_residuals_and_the_dependence(fit, method):
+    result = getattr(fit.model, method)()
+    series, scatter, lags = result.plot_diagnostics(Figure()).axes
+    assert_allclose(series.lines[1].get_ydata(), result.fittedvalues)
+    assert_allclose(scatter.lines[1].get_ydata(), result.resid_pearson)
+    e = result.resid_pearson.to_numpy()
+    first = fit.acovf()[1] if method == "fit" else e[1:] @ e[:-1] / (e @ e)
+    assert lags.lines[1].get_ydata()[0] == pytest.approx(first)

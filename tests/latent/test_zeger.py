@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -5,6 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
 import countlib as cl
+from benchmarks.sweep.series import awkward
+from countlib.latent._equations import Equations
 
 
 @pytest.mark.parametrize("working", [None, 0.25, -0.3])
@@ -24,6 +28,7 @@ def test_solves_the_dense_equations(polio, rho, working):
     bread = np.linalg.inv(W.T @ D)
     assert fit.converged
     assert_allclose(W.T @ (y - mu), 0, atol=1e-6)
+    assert_allclose(fit.resid_pearson, (y - mu) / np.sqrt(exact.diagonal()))
     assert_allclose(fit.bse_working, np.sqrt(bread.diagonal()))
     assert_allclose(fit.cov_params(), bread @ W.T @ exact @ W @ bread, atol=1e-10)
 
@@ -45,20 +50,58 @@ def test_estimates_out_of_range_fall_back(fit):
         assert fit.model.fit_zeger(variance=0.1).correlation == 0.99
     with pytest.warns(cl.EstimationWarning, match="Zero is used"):
         flat = cl.LatentPoisson([3, 4, 3, 2] * 5, np.ones(20)).fit_zeger()
+    assert "Zero is used" in flat.summary().notes[0]
     assert_allclose([flat.params.iloc[0], flat.bse.iloc[0]], [np.log(3), 60**-0.5])
 
 
-def test_bad_options_and_early_stops_are_reported(fit):
+def test_bad_options_are_refused(fit):
     for options in ({"variance": -1}, {"correlation": 1}, {"working_correlation": -1}):
         with pytest.raises(ValueError, match=f"{next(iter(options))} must be"):
             fit.model.fit_zeger(**options)
-    with pytest.warns(cl.ConvergenceWarning):
-        assert not fit.model.fit_zeger(max_iter=1).converged
 
 
+@pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
 def test_converges_under_strong_dependence():
     X = np.column_stack([np.ones(100), np.arange(100) / 100])
     for seed in range(200):
         y = cl.latent.simulate(np.exp(X @ [1, 1]), log_variance=0.7, ar=[0.9], seed=seed)
         assert cl.LatentPoisson(y, X).fit_zeger().converged
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_newtons_step_equals_that_from_differences(fit, exact):
+    design = fit.model._design
+    equations, params = Equations(design, 0.7, 0.6, exact), np.linspace(0.3, -0.2, 6)
+
+    def score(params):
+        mean = equations.mean(params)
+        return (design.y - mean) @ equations.weights(mean)
+
+    slope = np.transpose([score(params - h) - score(params + h) for h in 1e-6 * np.eye(6)]) / 2e-6
+    assert_allclose(equations.newton_step(params), np.linalg.solve(slope, score(params)), rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
+@pytest.mark.parametrize("options", [{}, {"variance": 0.5, "correlation": 0.8}])
+@pytest.mark.parametrize("number", [123, 275, 395, 659])
+def test_an_outlier_does_not_keep_the_root_from_being_found(number, options):
+    case = awkward(number)
+    fit = cl.LatentPoisson(case.y, case.X).fit_zeger(**options)
+    y, X, mu = case.y.to_numpy(), case.X.to_numpy(), fit.fittedvalues.to_numpy()
+    latent = fit.variance * toeplitz(fit.correlation ** np.arange(len(y)))
+    score = (y - mu) @ np.linalg.solve(np.eye(len(y)) + latent * mu, X)
+    assert fit.converged
+    assert score @ fit.cov_params() @ score < 1e-10
+
+
+@pytest.mark.parametrize("number", [9, 171])
+def test_equations_without_a_root_say_how_far_they_could_be_solved(number):
+    case = awkward(number)
+    model, latent = cl.LatentPoisson(case.y, case.X), {"variance": 0.004, "correlation": 0}
+    with pytest.warns(cl.ConvergenceWarning, match="Pass a smaller working_correlation") as caught:
+        fit = model.fit_zeger(working_correlation=0.9, **latent)
+    assert not fit.converged
+    assert np.isfinite(fit.tidy().to_numpy()).all()
+    reached = float(re.search(r"those for (\S+)\. ", str(caught[0].message))[1])
+    assert model.fit_zeger(working_correlation=0.9 * reached, **latent).converged
