@@ -8,7 +8,7 @@ import numpy as np
 from countlib.core.options import Array
 from countlib.edarma import _kernels
 from countlib.edarma._search import Mode, spread, to_angles
-from countlib.edarma.process import SLACK, fault, horizon, thinned_acf
+from countlib.edarma._weights import SLACK, fault, horizon, thinned_acf
 
 # Stands for a likelihood of zero, since the optimiser cannot take an infinite loss.
 _HOPELESS = 1e3

@@ -16,7 +16,7 @@ from countlib.core.sandwich import bartlett, lagged_crossproduct, lagged_sums, s
 from countlib.edarma import _kernels, _yule_walker
 from countlib.edarma._constrained import jacobian, matched_lags
 from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, shape_of
-from countlib.edarma.process import horizon, thinned_acf
+from countlib.edarma._weights import horizon, thinned_acf
 
 if TYPE_CHECKING:
     from countlib.edarma.results import EDARMAResult

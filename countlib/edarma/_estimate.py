@@ -7,7 +7,7 @@ import numpy as np
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_sums
 from countlib.edarma import _constrained, _kernels, _search, _yule_walker
-from countlib.edarma.process import decay
+from countlib.edarma._weights import decay
 
 
 @dataclass(frozen=True)

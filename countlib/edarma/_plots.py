@@ -9,6 +9,7 @@ from countlib.core.figures import axes_or_new, panels
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_sums
 from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
+from countlib.edarma import _weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ def draw_diagnostics(fit: "EDARMAResult", fig: "Figure | None") -> "Figure":
     correlations.plot(fit.acf(lags).iloc[1:], color="C1")
     draw_residuals(scatter, fitted, residuals, "Standardised error")
     draw_acf(leftover, _sample_acf(residuals, lags), band, "ACF of the residuals")
-    fit.plot_roots(circle)
+    draw_roots(circle, _weights.roots(fit.ar))
     return fig
 
 

@@ -1,38 +1,37 @@
 """Best linear prediction: of the next values, and of the projection behind the observed ones."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from countlib.core.errors import EstimationWarning, warn
-from countlib.core.figures import axes_or_new
 from countlib.core.future import future_index
-from countlib.core.options import Array, check_alpha, check_integer, check_number
-from countlib.diagnostics._panels import draw_forecast
+from countlib.core.options import Array
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import filtered
 from countlib.edarma._margins import Margin
-from countlib.edarma.process import omega, total_weight
+from countlib.edarma._weights import omega, total_weight
+from countlib.results.forecast import Forecast, as_counts, check_steps
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from countlib.edarma.model import EDARMA
 
-_MAX_STEPS = 10_000
 # The least forecast of a series that cannot be negative, as a share of its mean.
 _FLOOR = 0.01
 
 
-class EDARMAForecast:
+class EDARMAForecast(Forecast):
     """Forecasts from the equivalent ARMA, with intervals on the margin's support.
 
+    `mean` is the best linear forecast. `variance` is its mean squared error, times forecast/X̄ if
+    the margin cannot be negative.
+
     The exact distribution of the next value has no closed form. Quantiles come from a member of
-    the margin's family with the forecast's mean and variance, so their level is approximate, and
-    they ignore the error in the estimates. For counts that member is negative binomial, Poisson
-    or binomial, as the variance requires; above a Tweedie power of 2 it is the gamma or the
-    inverse Gaussian, whichever is nearer.
+    the margin's family with that mean and variance, so their level is approximate. For counts that
+    member is negative binomial, Poisson or binomial, as the variance requires; above a Tweedie
+    power of 2 it is the gamma or the inverse Gaussian, whichever is nearer.
 
     Examples
     --------
@@ -45,49 +44,24 @@ class EDARMAForecast:
     206      0      1
     """
 
+    _title = "ED ARMA"
+
     def __init__(
         self, past: pd.Series, index: pd.Index, mean: Array, variance: Array, margin: Margin
     ) -> None:
-        self._past, self._index, self._margin = past, index, margin
-        self._mean, self._variance = mean, variance
+        super().__init__(past, index, mean, variance)
+        self._margin = margin
 
-    @property
-    def mean(self) -> pd.Series:
-        """The best linear forecasts."""
-        return pd.Series(self._mean, index=self._index, name="mean", copy=True)
-
-    @property
-    def variance(self) -> pd.Series:
-        """Their mean squared errors; if the margin cannot be negative, times forecast/X̄."""
-        return pd.Series(self._variance, index=self._index, name="variance", copy=True)
-
-    def quantile(self, q: float = 0.5) -> pd.Series:
-        """Return the least value at each step whose cumulative probability reaches `q`."""
-        q = check_number("q", q, above=0, below=1)
+    def _quantile(self, q: float) -> NDArray[Any]:
         values = self._margin.quantile(q, self._mean, self._variance)
-        return pd.Series(values, self._index, np.int64 if self._margin.counts else float, q)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return prediction intervals, ends included, with about `alpha`/2 or less on each side."""
-        tail = check_alpha(alpha) / 2
-        return pd.DataFrame({"lower": self.quantile(tail), "upper": self.quantile(1 - tail)})
-
-    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05, history: int = 60) -> "Axes":
-        """Draw the last `history` values, the forecast mean and its intervals at 1 − `alpha`."""
-        ax = axes_or_new(ax)
-        draw_forecast(ax, self._past, self.mean, self.conf_int(alpha), alpha, history)
-        return ax
-
-    def __repr__(self) -> str:
-        table = pd.concat([self.mean, self.conf_int()], axis=1)
-        return f"ED ARMA forecast, with 95% intervals\n{table}"
+        return as_counts(values) if self._margin.counts else values
 
 
 def make_forecast(model: "EDARMA", ar: Array, bands: Array, steps: int) -> EDARMAForecast:
     """Carry the innovations algorithm past the end of the series."""
     from scipy.signal import lfilter, lfiltic
 
-    steps = check_integer("steps", steps, minimum=1, maximum=_MAX_STEPS)
+    steps = check_steps(steps)
     z, m, phi = model._z, len(bands) - 1, np.r_[1.0, -ar]
     errors = filtered(z, ar, bands)[0]
     lower, variances = _kernels.factor(ar, bands, len(z) + steps + m, 0)

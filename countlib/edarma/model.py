@@ -1,26 +1,20 @@
 """The model: check a series, and fit it."""
 
-import warnings
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
-from countlib.core.inputs import Column, as_column, check_time_order, describe_row
+from countlib.core.errors import DataError, warn
+from countlib.core.inputs import as_column
 from countlib.core.options import check_integer, check_lag, check_option
 from countlib.edarma._estimate import Settings, estimate
+from countlib.edarma._gaps import refuse_gaps
 from countlib.edarma._margins import make_margin
-from countlib.edarma.process import decay
+from countlib.edarma._warnings import find_warnings
 from countlib.edarma.results import EDARMAResult
 
 _MAX_ORDER = 24
-# A root this near the unit circle counts as on it.
-_EDGE = 0.9998
-# A constrained fit whose variance misses the sample's by this factor is reported.
-_ASTRAY = 3
+_MAX_STARTS = 1000
 
 
 class EDARMA:
@@ -54,16 +48,15 @@ class EDARMA:
     def __init__(
         self,
         y: Any,
-        order: tuple[int, int] = (1, 0),
         *,
+        order: tuple[int, int] = (1, 0),
         margin: str = "poisson",
         power: float | None = None,
     ) -> None:
-        self.order = check_order("order", order)
+        self._order = check_order("order", order)
         self._margin = make_margin(margin, power)
-        self.margin, self.power = margin, power
         self._y = as_column(y, "y")
-        _refuse_gaps(self._y)
+        refuse_gaps(self._y)
         self._margin.check_support(self._y)
         values, name = self._y.values, self._y.name
         if values.min() == values.max():
@@ -79,10 +72,25 @@ class EDARMA:
             raise DataError(f"{name!r} is too large or too small to square. Change its units.")
         self._z /= self._variance**0.5
 
+    @property
+    def order(self) -> tuple[int, int]:
+        """The orders p and q."""
+        return self._order
+
+    @property
+    def margin(self) -> str:
+        """The name of the margin."""
+        return self._margin.name
+
+    @property
+    def power(self) -> float | None:
+        """A Tweedie margin's power; None for the others."""
+        return self._margin.power if self.margin == "tweedie" else None
+
     def fit(
         self,
-        method: str = "ql",
         *,
+        method: str = "ql",
         likelihood: str = "exact",
         constrained: bool = False,
         starts: int | None = None,
@@ -108,9 +116,9 @@ class EDARMA:
             as the nearest match. If True it is made directly in φ, ψ and the dispersion, with
             every weight held in [0, 1].
         starts : int, optional
-            How many starting points to search from. The default grows with the order, and fits
-            of lower orders add more. No search is sure to find the highest mode. With 1, the free
-            fit starts from white noise alone.
+            How many starting points to search from, up to 1,000. The default grows with the order,
+            and fits of lower orders add more. No search is sure to find the highest mode. With 1,
+            the free fit starts from white noise alone.
         max_iter : int
             The most iterations from each start.
         max_lag : int, optional
@@ -125,13 +133,13 @@ class EDARMA:
         if max_lag is not None:
             max_lag = check_lag("max_lag", max_lag, len(self._z))
         settings = self._settings(method, self.order, constrained, skip, starts, max_iter)
-        fit = EDARMAResult(self, settings, estimate(self._z, settings), max_lag)
-        if not fit.converged:
-            message = f"The search for the maximum stopped short (max_iter={max_iter})."
-            warn(f"{message} Raise max_iter, or lower the order.", ConvergenceWarning)
-        for remark in _remarks(fit):
-            warn(remark, EstimationWarning)
+        fit = self._fit(settings, max_lag)
+        for message, category in find_warnings(fit):
+            warn(message, category)
         return fit
+
+    def _fit(self, settings: Settings, max_lag: int | None = None) -> EDARMAResult:
+        return EDARMAResult(self, settings, estimate(self._z, settings), max_lag)
 
     def _settings(
         self,
@@ -143,7 +151,8 @@ class EDARMA:
         max_iter: int,
     ) -> Settings:
         """Check the effort asked for, and that the series is long enough for the order."""
-        starts = None if starts is None else check_integer("starts", starts, minimum=1)
+        if starts is not None:
+            starts = check_integer("starts", starts, minimum=1, maximum=_MAX_STARTS)
         max_iter = check_integer("max_iter", max_iter, minimum=1)
         settings = Settings(method, order, bool(constrained), skip, starts, max_iter)
         if len(self._z) < (needed := 3 * (settings.terms + 2)):
@@ -170,82 +179,3 @@ def check_order(name: str, order: Any) -> tuple[int, int]:
 def is_conditional(likelihood: str) -> bool:
     """Check the kind of likelihood, and say if it is the conditional one."""
     return check_option("likelihood", likelihood, ("exact", "conditional")) == "conditional"
-
-
-def _refuse_gaps(y: Column) -> None:
-    """Refuse labels that skip: the whole model is about which values are neighbours."""
-    index = y.index
-    if index is None or (isinstance(index, pd.RangeIndex) and index.step > 0) or len(index) < 2:
-        return
-    index = _as_dates(index)
-    remedy = "Fill the gap, or analyse a stretch without one; an array is taken as evenly spaced."
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", EstimationWarning)
-            try:
-                return check_time_order(index)
-            except EstimationWarning:
-                steps = _date_steps(index)
-    elif index.dtype.kind in "iufm" and not index.hasnans:
-        rounded = index.dtype.kind == "f"
-        steps = np.diff(index.to_numpy(dtype=float if rounded else np.int64))
-        # Decimal years step unevenly, with the lengths of the months, but a gap doubles a step.
-        if 0 < steps.max() <= (1.5 if rounded else 1) * steps.min():
-            return
-        if steps.min() <= 0:
-            place = describe_row(index, int(steps.argmin()) + 1)
-            raise DataError(
-                f"The index of {y.name!r} is repeated or out of order at {place}. Sort the rows by "
-                "time, or pass an array if they are already in order."
-            )
-    else:
-        return
-    place = describe_row(index, int(steps.argmax()) + 1)
-    raise DataError(f"{y.name!r} has a gap in time before {place}. {remedy}")
-
-
-def _as_dates(index: pd.Index) -> pd.Index:
-    """Read date objects and ISO 8601 text as dates, and leave other labels as they are."""
-    if index.inferred_type in ("date", "string"):
-        with suppress(ValueError):
-            return pd.to_datetime(index, format="ISO8601")
-    return index
-
-
-def _date_steps(index: pd.DatetimeIndex | pd.PeriodIndex) -> NDArray[np.int64]:
-    """Return the steps between dates; in a series of working days, a weekend is no gap."""
-    if isinstance(index, pd.DatetimeIndex) and index.day_of_week.max() < 5:
-        days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
-        if (steps := np.busday_count(days[:-1], days[1:])).min() == 1 < steps.max():
-            return steps
-    return np.diff(index.asi8)
-
-
-def _remarks(fit: EDARMAResult) -> list[str]:
-    """Say what is out of range in an estimate."""
-    remarks, chi = [], fit._estimate.chi
-    if fit._fault:
-        remedy = 'method="ql" with constrained=True stays in range.'
-        remarks.append(f"The estimates are outside the valid range: {fit._fault}. {remedy}")
-    if fit._settings.method == "ql" and decay(fit.ar) > _EDGE:
-        remarks.append(
-            "A root of φ(z) is on the unit circle, or nearly, so the fitted variance and the "
-            "standard errors are unreliable. Look for a trend or a cycle, or lower the order."
-        )
-    elif chi is not None and decay(-chi) > _EDGE:
-        remarks.append(
-            "A root of the equivalent ARMA's χ(z) is on the unit circle, so the standard errors "
-            "are unreliable. Try a lower order, or constrained=True."
-        )
-    ratio = fit._estimate.variance
-    if fit._settings.constrained and not 1 / _ASTRAY < ratio < _ASTRAY:
-        remarks.append(
-            f"The fitted variance is {ratio:.2g} times the sample variance, so a thinned process "
-            "of this order may not suit the series. Look for a trend, and run constraint_test()."
-        )
-    if fit.dispersion <= 0:
-        remarks.append(
-            "The fitted variance is not above the mean, so the negative binomial's dispersion "
-            'is not positive. Use margin="poisson".'
-        )
-    return remarks

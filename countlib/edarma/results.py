@@ -10,16 +10,15 @@ import pandas as pd
 
 from countlib.core.errors import DataError
 from countlib.core.options import Array, Seed, check_lag
-from countlib.edarma import _checks, _kernels, process
+from countlib.edarma import _checks, _kernels, _weights
 from countlib.edarma._constrained import matched_lags
 from countlib.edarma._covariance import covariance
 from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, spectral_factor
-from countlib.edarma._plots import draw_diagnostics, draw_roots
+from countlib.edarma._plots import draw_diagnostics
 from countlib.edarma.forecast import EDARMAForecast, make_forecast, smooth
 from countlib.results import HypothesisTest, Result
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from countlib.edarma.model import EDARMA
@@ -72,7 +71,7 @@ class EDARMAResult(Result):
         self.ar, self.ma = found.ar.copy(), found.ma.copy()
         self.mean, self.variance = model._mean, model._variance * found.variance
         self.dispersion = model._margin.dispersion(self.mean, self.variance)
-        self._fault = process.fault(self.ar, self.ma)
+        self._fault = _weights.fault(self.ar, self.ma)
         self.valid = not self._fault
         lags = [
             f"{kind}.L{j + 1}" for kind in ("ar", "ma") for j in range(len(getattr(self, kind)))
@@ -84,7 +83,7 @@ class EDARMAResult(Result):
     def omega(self) -> float:
         """ω of eq. (11), from φ and ψ: the share of the variance that the projection carries."""
         self._require_causal()
-        return process.omega(self.ar, self.ma)
+        return _weights.omega(self.ar, self.ma)
 
     @property
     def shock_variance(self) -> float:
@@ -104,7 +103,7 @@ class EDARMAResult(Result):
         """
         lags = matched_lags(self.ar, max(self._settings.order))
         fitted = fitted_acf(self.ar, self._bands, lags)
-        return float(np.abs(fitted - process.thinned_acf(self.ar, self.ma, lags)).max())
+        return float(np.abs(fitted - _weights.thinned_acf(self.ar, self.ma, lags)).max())
 
     @cached_property
     def arma(self) -> EquivalentARMA:
@@ -154,8 +153,14 @@ class EDARMAResult(Result):
         return self._series(self.model._y.values - errors * self.model._variance**0.5, "fitted")
 
     @property
+    def resid_response(self) -> pd.Series:
+        """Each value less that prediction."""
+        errors, _ = filtered(self.model._z, self.ar, self._bands)
+        return self._series(errors * self.model._variance**0.5, "resid_response")
+
+    @property
     def resid_pearson(self) -> pd.Series:
-        """The errors of those predictions, each over its standard deviation."""
+        """Each of those errors over its standard deviation."""
         errors, variances = filtered(self.model._z, self.ar, self._bands)
         return self._series(errors / np.sqrt(variances), "resid_pearson")
 
@@ -163,8 +168,8 @@ class EDARMAResult(Result):
         """Return the fitted autocorrelations; `Process` gives those that φ and ψ alone imply."""
         self._require_causal()
         assert self._estimate.bands is not None
-        values = fitted_acf(self.ar, self._estimate.bands, process.check_nlags(nlags))
-        return process.by_lag(values, "acf")
+        values = fitted_acf(self.ar, self._estimate.bands, _weights.check_nlags(nlags))
+        return _weights.by_lag(values, "acf")
 
     def acovf(self, nlags: int = 20) -> pd.Series:
         """Return the fitted autocovariances."""
@@ -181,7 +186,7 @@ class EDARMAResult(Result):
         return self._series(self.model._y.values - noise, "projection")
 
     def forecast(self, steps: int = 1) -> EDARMAForecast:
-        """Forecast the next `steps` values, with intervals on the margin's support."""
+        """Forecast up to 10,000 `steps` ahead, with intervals on the margin's support."""
         return make_forecast(self.model, self.ar, self._bands, steps)
 
     def ljung_box(self, lags: int | None = None) -> HypothesisTest:
@@ -211,10 +216,6 @@ class EDARMAResult(Result):
         seed : int or Generator, optional
         """
         return _checks.constraint_test(self, calibration, replications, seed)
-
-    def plot_roots(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the roots of φ(z) against the unit circle; a causal model has none inside."""
-        return draw_roots(ax, process.roots(self.ar))
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the fit, the sample and fitted ACFs, the residuals, their ACF, and the roots."""

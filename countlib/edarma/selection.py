@@ -1,56 +1,69 @@
-"""Compare orders on one sample."""
+"""Choose among orders."""
 
-from itertools import product
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
-from countlib.core.errors import ConvergenceWarning, warn
-from countlib.edarma._estimate import estimate
+from countlib.edarma._warnings import find_warnings
 from countlib.edarma.model import EDARMA, check_order, is_conditional
-from countlib.edarma.results import EDARMAResult
+from countlib.results.ranking import check_candidates, describe_fit, ranked
 
 
 def select_order(
-    y: Any,
-    max_order: tuple[int, int] = (3, 0),
+    model: EDARMA,
+    candidates: Iterable[tuple[int, int]],
     *,
-    margin: str = "poisson",
-    power: float | None = None,
+    criterion: str = "aic",
     likelihood: str = "exact",
     constrained: bool = False,
     starts: int | None = None,
     max_iter: int = 200,
 ) -> pd.DataFrame:
-    """Fit every order up to `max_order` by quasi-likelihood, all to the same values.
+    """Fit a model with each candidate order in place of its own, and list the best first.
 
-    A conditional likelihood leaves out the first p values, so on its own it flatters a large p.
-    Here every conditional fit leaves out as many as the largest order does. The other arguments
-    are those of `EDARMA` and its `fit`.
+    Every fit is by quasi-likelihood, and to the same values. A conditional likelihood leaves out
+    the first p, so on its own it flatters a large p; here each leaves out as many as the largest
+    order does. The tests and intervals of the winner do not allow for its having been chosen.
+
+    Parameters
+    ----------
+    model : EDARMA
+        It supplies the data and the margin.
+    candidates : iterable of (int, int)
+        Up to 10,000 orders (p, q). The free fits of those that share p and max(p, q) are the same
+        ARMA, and tie; constrained fits do not.
+    criterion : {"aic", "bic"}
+    likelihood, constrained, starts, max_iter
+        As in `EDARMA.fit`.
 
     Returns
     -------
     DataFrame
-        A row for each (p, q), with the number of ``parameters``, ``llf``, ``aic``, ``bic``,
-        whether the estimates are ``valid``, and whether the search ``converged``. The free fits
-        of orders that share p and max(p, q) are the same ARMA, and tie; constrained fits do not.
+        ``p``, ``q``, whether the estimates are ``valid``, the number of ``parameters``, ``llf``,
+        ``aic``, ``bic``, ``converged`` and a ``note`` with the fit's warnings, indexed by rank.
+        Fits that did not converge come last, with one warning for all.
 
     Examples
     --------
     >>> import countlib as cl
-    >>> table = select_order(cl.datasets.load_seizures()["seizures"], (1, 1), constrained=True)
-    >>> print(*table["bic"].idxmin())
-    1 0
+    >>> model = EDARMA(cl.datasets.load_seizures()["seizures"])
+    >>> table = select_order(model, [(0, 0), (0, 1), (1, 0)], constrained=True)
+    >>> table[["p", "q", "aic"]].round(1)
+          p  q    aic
+    rank
+    1     1  0  620.9
+    2     0  1  641.2
+    3     0  0  648.1
     """
-    most_p, most_q = check_order("max_order", max_order)
-    model = EDARMA(y, (most_p, most_q), margin=margin, power=power)
-    skip = most_p if is_conditional(likelihood) else 0
-    orders = list(product(range(most_p + 1), range(most_q + 1)))
+    if not isinstance(model, EDARMA):
+        raise ValueError("model must be an EDARMA model. If you have a fit, pass fit.model.")
+    given = check_candidates(candidates, criterion)
+    orders = dict.fromkeys(check_order("A candidate", order) for order in given)
+    skip = max(p for p, _ in orders) if is_conditional(likelihood) else 0
     plans = [model._settings("ql", order, constrained, skip, starts, max_iter) for order in orders]
-    fits = [EDARMAResult(model, plan, estimate(model._z, plan)) for plan in plans]
-    if short := [order for order, fit in zip(orders, fits, strict=True) if not fit.converged]:
-        warn(f"The search stopped short at the orders {short}. Raise max_iter.", ConvergenceWarning)
-    columns = {"parameters": [plan.terms + 1 for plan in plans]}
-    for name in ("llf", "aic", "bic", "valid", "converged"):
-        columns[name] = [getattr(fit, name) for fit in fits]
-    return pd.DataFrame(columns, index=pd.MultiIndex.from_tuples(orders, names=["p", "q"]))
+    rows = []
+    for plan in plans:
+        fit, (p, q) = model._fit(plan), plan.order
+        notes = [message for message, _ in find_warnings(fit)]
+        rows.append({"p": p, "q": q, "valid": fit.valid} | describe_fit(fit, plan.terms + 1, notes))
+    return ranked(rows, criterion)

@@ -11,7 +11,8 @@ from countlib.core.errors import DataError
 from countlib.core.options import Array, Seed, check_integer, check_number, check_option
 from countlib.edarma import _kernels
 from countlib.edarma._margins import POWERS
-from countlib.edarma.process import MAX_LAG, Process, horizon
+from countlib.edarma._weights import MAX_LAG, horizon
+from countlib.edarma.process import Process
 
 # Thinnings drawn in one call, which bounds the memory.
 _BLOCK = 250_000

@@ -4,25 +4,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from countlib.core.errors import DataError, EstimationWarning, warn
-from countlib.core.figures import axes_or_new
 from countlib.core.future import future_index
-from countlib.core.options import Array, Seed, check_alpha, check_integer
-from countlib.diagnostics._panels import draw_forecast
+from countlib.core.options import Array, Seed, check_integer
 from countlib.glarma._future import future_rows
 from countlib.glarma._mixture import Mixture
 from countlib.glarma._recursion import EXPLOSION_REMEDY
+from countlib.results.forecast import Forecast, as_counts, check_steps
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from countlib.glarma.results import GLARMAResult
 
 _MAX_DRAWS = 5 * 10**7
 
 
-class GLARMAForecast:
+class GLARMAForecast(Forecast):
     """The distribution of the next counts, given the observed ones.
 
     Attributes
@@ -47,41 +45,23 @@ class GLARMAForecast:
     1984-02-01      0      2
     """
 
+    _title = "GLARMA"
+
     def __init__(
         self, past: pd.Series, index: pd.Index, mixture: Mixture, paths: Array, exploded: int
     ) -> None:
-        self._past, self._index, self._paths = past, index, paths
+        super().__init__(past, index, mixture.mean(), mixture.var())
+        self._paths = paths
         self.distribution = mixture
         self.exploded = exploded
 
     @property
-    def mean(self) -> pd.Series:
-        """The expected counts."""
-        return pd.Series(self.distribution.mean(), index=self._index, name="mean")
-
-    @property
     def paths(self) -> pd.DataFrame:
         """The simulated futures, one in each column: for totals, maxima and other joint events."""
-        return pd.DataFrame(self._paths.T.astype(np.int64), index=self._index)
+        return pd.DataFrame(as_counts(self._paths.T), index=self._index)
 
-    def quantile(self, q: float = 0.5) -> pd.Series:
-        """Return the least count at each step whose cumulative probability reaches `q`."""
-        return pd.Series(self.distribution.ppf(q).astype(np.int64), index=self._index, name=q)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return prediction intervals, ends included, that leave at most `alpha`/2 on each side."""
-        tail = check_alpha(alpha) / 2
-        return pd.DataFrame({"lower": self.quantile(tail), "upper": self.quantile(1 - tail)})
-
-    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05, history: int = 60) -> "Axes":
-        """Draw the last `history` counts, the forecast mean and its intervals at 1 − `alpha`."""
-        ax = axes_or_new(ax)
-        draw_forecast(ax, self._past, self.mean, self.conf_int(alpha), alpha, history)
-        return ax
-
-    def __repr__(self) -> str:
-        table = pd.concat([self.mean, self.conf_int()], axis=1)
-        return f"GLARMA forecast, with 95% intervals\n{table}"
+    def _quantile(self, q: float) -> NDArray[Any]:
+        return as_counts(self.distribution.ppf(q))
 
 
 def make_forecast(
@@ -94,7 +74,7 @@ def make_forecast(
     seed: Seed,
 ) -> GLARMAForecast:
     """Carry the fitted recursion on; `GLARMAResult.forecast` describes the arguments."""
-    steps = check_integer("steps", steps, minimum=1)
+    steps = check_steps(steps)
     replications = check_integer("replications", replications, minimum=1)
     if steps * replications > _MAX_DRAWS:
         raise ValueError(f"steps × replications may be at most {_MAX_DRAWS:,}. Lower one of them.")

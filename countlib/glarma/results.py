@@ -46,8 +46,8 @@ class GLARMAResult(Result):
     model : GLARMA
     llf : float
         The log-likelihood, with its constants.
-    nobs, nmissing : int
-        The numbers of counts that were observed, and that are missing.
+    nobs : int
+        The number of counts that are not missing.
     iterations : int
         The number of steps after the start.
 
@@ -68,7 +68,7 @@ class GLARMAResult(Result):
         design, point = model._design, solution.point
         self.model = model
         self.llf = float(point.llf) + model._saturated()
-        self.nmissing = len(design.y) - model._nobs
+        self._missing = len(design.y) - model._nobs
         self.iterations = len(solution.steps) - 1
         self._steps, self._information, self._delta = solution.steps, information, point.delta
         _, self._weights, self._kappa = model._split(point.delta)
@@ -345,8 +345,8 @@ class GLARMAResult(Result):
             "Iterations": str(self.iterations),
         }
         notes = [message for message, _ in self._warnings]
-        if self.nmissing:
-            facts = {"Missing counts": str(self.nmissing), **facts}
+        if self._missing:
+            facts = {"Missing counts": str(self._missing), **facts}
             notes.append("A missing count has a residual of zero and is not in the likelihood.")
         if self.model._recursion.has_shape:
             notes.append("The shape's test and interval are those of 1/shape; zero is the Poisson.")

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from countlib.core.errors import EstimationWarning, warn
-from countlib.core.options import check_integer, check_option
+from countlib.core.options import check_integer
 from countlib.glarma.model import GLARMA
+from countlib.results.ranking import check_candidates, describe_fit, ranked
 
 
 def select_lags(
@@ -27,15 +27,16 @@ def select_lags(
     model : GLARMA
         It supplies the data, the family and the residual power.
     candidates : iterable of dict
-        Each holds ``ar``, ``ma``, both or neither, as `GLARMA` takes them.
+        Up to 10,000. Each holds ``ar``, ``ma``, both or neither, as `GLARMA` takes them.
     criterion : {"aic", "bic"}
     max_iter : int
 
     Returns
     -------
     DataFrame
-        ``ar``, ``ma``, ``llf``, ``aic``, ``bic``, ``converged`` and a ``note`` with the fit's
-        warnings, indexed by rank. Fits that did not converge come last, with one warning for all.
+        ``ar``, ``ma``, the number of ``parameters``, ``llf``, ``aic``, ``bic``, ``converged`` and
+        a ``note`` with the fit's warnings, indexed by rank. Fits that did not converge come last,
+        with one warning for all.
 
     Examples
     --------
@@ -48,25 +49,18 @@ def select_lags(
     2         ()  (1,)  541.3
     3         ()    ()  557.9
     """
-    check_option("criterion", criterion, ("aic", "bic"))
     max_iter = check_integer("max_iter", max_iter, minimum=1)
     if not isinstance(model, GLARMA):
         raise ValueError("model must be a GLARMA model. If you have a fit, pass fit.model.")
     models = {}
-    for lags in candidates:
+    for lags in check_candidates(candidates, criterion):
         if not isinstance(lags, Mapping) or not set(lags) <= {"ar", "ma"}:
             raise ValueError(f"A candidate is a dict such as {{'ar': 1, 'ma': [7]}}, not {lags!r}.")
         candidate = model._with_lags(lags.get("ar", ()), lags.get("ma", ()))
         models[candidate.ar, candidate.ma] = candidate
-    if not models:
-        raise ValueError("There are no candidates to rank.")
     rows = []
     for (ar, ma), candidate in models.items():
         fit = candidate._fit("observed", "newton", None, max_iter)
-        note = " ".join(message for message, _ in fit._warnings)
-        rows.append((ar, ma, fit.llf, fit.aic, fit.bic, fit.converged, note))
-    table = pd.DataFrame(rows, columns=["ar", "ma", "llf", "aic", "bic", "converged", "note"])
-    table = table.sort_values(["converged", criterion], ascending=[False, True])
-    if failed := int((~table["converged"]).sum()):
-        warn(f"{failed} of {len(table)} fits did not converge, and come last.", EstimationWarning)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+        notes = [message for message, _ in fit._warnings]
+        rows.append({"ar": ar, "ma": ma} | describe_fit(fit, len(fit._params), notes))
+    return ranked(rows, criterion)

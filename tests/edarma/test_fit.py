@@ -29,14 +29,14 @@ def test_seizures_match_r():
 
 @pytest.mark.parametrize(("p", "printed"), [(1, 617.2786), (2, 613.6754)])
 def test_the_conditional_aic_is_the_papers(p, printed):
-    fit = cl.EDARMA(SEIZURES, (p, 0)).fit(likelihood="conditional")
+    fit = cl.EDARMA(SEIZURES, order=(p, 0)).fit(likelihood="conditional")
     assert fit.aic - 2 == pytest.approx(printed, abs=1e-4)
 
 
 @out_of_range
 @pytest.mark.parametrize("order", [(0, 0), (1, 0), (0, 2), (1, 2), (2, 0), (3, 1)])
 def test_likelihood_and_predictions_equal_statsmodels(order):
-    fit = cl.EDARMA(SEIZURES + 3, order).fit(starts=1)
+    fit = cl.EDARMA(SEIZURES + 3, order=order).fit(starts=1)
     z = ((SEIZURES - SEIZURES.mean()) / np.sqrt(fit.mean)).to_numpy()
     params = np.r_[fit.ar, fit.arma.ma, fit.arma.innovation_variance]
     peer = ARIMA(z, order=(order[0], 0, max(order)), trend="n").filter(params)
@@ -66,7 +66,7 @@ def test_the_loss_is_a_dense_normal_likelihood(p, more, conditional, seed):
 
 @out_of_range
 def test_several_starts_find_a_higher_mode():
-    model = cl.EDARMA(SEIZURES, (2, 0))
+    model = cl.EDARMA(SEIZURES, order=(2, 0))
     assert model.fit().llf > model.fit(starts=1).llf + 3
 
 
@@ -84,16 +84,16 @@ def test_no_point_of_a_grid_beats_the_fit(seed):
 
 @out_of_range
 def test_a_maximum_with_roots_on_the_unit_circle_is_confirmed():
-    assert cl.EDARMA(SEIZURES, (4, 0)).fit().converged
+    assert cl.EDARMA(SEIZURES, order=(4, 0)).fit().converged
 
 
 def test_yule_walker_is_equations_17_and_18():
     rho, model = acf(SEIZURES, nlags=2), cl.EDARMA(SEIZURES)
-    first = model.fit("yw1")
+    first = model.fit(method="yw1")
     assert first.ar[0] == pytest.approx(rho[1] / (1 - rho[1]))
     assert first.shock_variance == pytest.approx((1 - first.ar[0]) * SEIZURES.var(ddof=0))
     assert first.closed_form_dispersion == pytest.approx(first.dispersion)
-    assert model.fit("yw2").ar[0] == pytest.approx(rho[2] / rho[1])
+    assert model.fit(method="yw2").ar[0] == pytest.approx(rho[2] / rho[1])
 
 
 @pytest.mark.parametrize("method", ["yw1", "yw2"])
@@ -107,7 +107,7 @@ def test_yule_walker_inverts_the_true_acf_even_where_it_has_a_valid_twin(method,
 
 def test_an_estimate_above_one_is_returned_with_a_warning():
     with pytest.warns(cl.EstimationWarning, match="not causal"):
-        fit = cl.EDARMA(np.arange(40) // 4).fit("yw1")
+        fit = cl.EDARMA(np.arange(40) // 4).fit(method="yw1")
     assert fit.ar[0] > 1
     assert not fit.valid
     assert "outside the valid range" in str(fit.summary())
@@ -119,7 +119,7 @@ def test_an_estimate_above_one_is_returned_with_a_warning():
 def test_a_negative_estimate_with_no_spectrum_is_not_filtered():
     y = np.tile([0, 5], 30) + np.random.default_rng(0).poisson(1, 60)
     with pytest.warns(cl.EstimationWarning, match="j = 1"):
-        fit = cl.EDARMA(y).fit("yw1")
+        fit = cl.EDARMA(y).fit(method="yw1")
     with pytest.raises(cl.DataError, match="describe no process"):
         fit.forecast()
 
@@ -129,7 +129,9 @@ def test_a_negative_estimate_with_no_spectrum_is_not_filtered():
 def test_long_series_give_back_the_truth(ar, ma, constrained):
     options = {"margin": "gamma", "mean": 2, "dispersion": 0.5, "tolerance": 1e-3}
     y = simulate(20_000, ar=ar, ma=ma, seed=2, **options)
-    fit = cl.EDARMA(y, (len(ar), len(ma)), margin="gamma").fit(constrained=constrained, starts=2)
+    fit = cl.EDARMA(y, order=(len(ar), len(ma)), margin="gamma").fit(
+        constrained=constrained, starts=2
+    )
     assert (np.abs(fit.params - np.r_[2, ar, ma, 0.5]) < 3.5 * fit.bse).all()
     assert (fit.bse < 0.08).all()
     assert fit.mismatch < 0.04
@@ -139,7 +141,7 @@ def test_long_series_give_back_the_truth(ar, ma, constrained):
 
 
 def test_an_exact_match_is_the_constrained_fit_with_the_same_errors():
-    model = cl.EDARMA(SEIZURES, (1, 1))
+    model = cl.EDARMA(SEIZURES, order=(1, 1))
     free, tied = model.fit(), model.fit(constrained=True)
     assert free.mismatch < 1e-8
     np.testing.assert_allclose(free.params, tied.params, atol=1e-3)
@@ -148,7 +150,7 @@ def test_an_exact_match_is_the_constrained_fit_with_the_same_errors():
 
 
 def test_the_constrained_fit_beats_a_grid_of_dense_likelihoods():
-    fit, z = cl.EDARMA(SEIZURES[:80], (2, 0)).fit(constrained=True), SEIZURES[:80].to_numpy()
+    fit, z = cl.EDARMA(SEIZURES[:80], order=(2, 0)).fit(constrained=True), SEIZURES[:80].to_numpy()
     z = (z - z.mean()) / np.sqrt(z.mean())
 
     def llf(ar):
@@ -165,9 +167,9 @@ def test_the_constrained_fit_beats_a_grid_of_dense_likelihoods():
 @given(st.sampled_from([(1, 0), (0, 1), (1, 1), (2, 0)]), st.integers(0, 1000))
 def test_the_constrained_fit_is_valid_whatever_the_data(order, seed):
     y = signal.lfilter([1], [1, (seed % 3 - 1) * 0.6], np.random.default_rng(seed).normal(size=60))
-    fit = cl.EDARMA(y, order, margin="normal").fit(constrained=True)
+    fit = cl.EDARMA(y, order=order, margin="normal").fit(constrained=True)
     assert fit.valid
-    assert fit.llf >= cl.EDARMA(y, (0, 0), margin="normal").fit().llf - 1e-6
+    assert fit.llf >= cl.EDARMA(y, order=(0, 0), margin="normal").fit().llf - 1e-6
 
 
 @pytest.mark.parametrize("options", [{}, {"constrained": True}, {"method": "yw1"}])
@@ -199,9 +201,14 @@ def test_margins_change_only_the_dispersion_and_a_constant():
 
 @pytest.mark.parametrize("constrained", [False, True])
 def test_orders_are_compared_on_a_common_sample(constrained):
-    table = select_order(SEIZURES, (2, 0), likelihood="conditional", constrained=constrained)
+    options = {"likelihood": "conditional", "constrained": constrained, "criterion": "bic"}
+    table = select_order(cl.EDARMA(SEIZURES), [(2, 0), (0, 0), (1, 0), [1, 0]], **options)
+    assert table["bic"].is_monotonic_increasing
+    assert table.index.tolist() == [1, 2, 3]
+    assert table["note"].str.contains("outside the valid range").equals(~table["valid"])
+    table = table.set_index("p").sort_index()
     assert table["llf"].is_monotonic_increasing
-    assert table["llf"][0, 0] == pytest.approx(
+    assert table["llf"][0] == pytest.approx(
         stats.norm.logpdf(Z[2:], scale=np.sqrt(np.mean(Z[2:] ** 2))).sum()
     )
     assert table["parameters"].tolist() == ([1, 2, 3] if constrained else [1, 3, 5])
@@ -213,5 +220,7 @@ def test_stopping_short_is_reported():
         for constrained in (False, True):
             with pytest.warns(cl.ConvergenceWarning, match="max_iter"):
                 assert not cl.EDARMA(SEIZURES).fit(max_iter=1, constrained=constrained).converged
-    with pytest.warns(cl.ConvergenceWarning, match="orders"):
-        select_order(SEIZURES, (1, 0), max_iter=1)
+    with pytest.warns(cl.ConvergenceWarning, match="1 of 2 fits did not converge"):
+        table = select_order(cl.EDARMA(SEIZURES), [(1, 0), (0, 0)], max_iter=1)
+    assert table["p"].tolist() == [0, 1]
+    assert "max_iter=1" in table["note"][2]

@@ -16,7 +16,7 @@ DAYS = pd.date_range("2020-01-01", periods=204)
 
 @pytest.mark.parametrize(("order", "constrained", "df"), [((1, 0), False, 8), ((1, 0), True, 9)])
 def test_ljung_box(order, constrained, df):
-    fit = cl.EDARMA(SEIZURES, order).fit(constrained=constrained)
+    fit = cl.EDARMA(SEIZURES, order=order).fit(constrained=constrained)
     r = (fit.resid_pearson - fit.resid_pearson.mean()).to_numpy()
     expected = 204 * 206 * sum((r[h:] @ r[:-h] / (r @ r)) ** 2 / (204 - h) for h in range(1, 11))
     test = fit.ljung_box(10)
@@ -28,7 +28,7 @@ def test_ljung_box(order, constrained, df):
 
 @pytest.mark.parametrize("order", [(0, 0), (0, 2), (1, 0), (2, 1), (3, 0)])
 def test_the_projection_is_the_dense_linear_smoother(order):
-    fit = cl.EDARMA(SEIZURES, order).fit(constrained=True, starts=1)
+    fit = cl.EDARMA(SEIZURES, order=order).fit(constrained=True, starts=1)
     process = Process(fit.ar, fit.ma)
     observed, hidden = (linalg.toeplitz(process.acovf(203, projection=b)) for b in (False, True))
     expected = fit.mean + hidden @ np.linalg.solve(observed, SEIZURES - fit.mean)
@@ -57,9 +57,9 @@ def test_the_bootstrap_rejects_a_box_jenkins_ar1_and_accepts_a_thinned_one():
 
 def test_the_constraint_test_says_what_it_cannot_do():
     with pytest.raises(ValueError, match="no χ²"):
-        cl.EDARMA(SEIZURES, (1, 1)).fit().constraint_test(calibration="chi2")
+        cl.EDARMA(SEIZURES, order=(1, 1)).fit().constraint_test(calibration="chi2")
     with pytest.raises(ValueError, match='method="ql"'):
-        cl.EDARMA(SEIZURES).fit("yw1").constraint_test()
+        cl.EDARMA(SEIZURES).fit(method="yw1").constraint_test()
     with pytest.raises(ValueError, match="simulates these margins only"):
         cl.EDARMA(SEIZURES, margin="tweedie", power=1.5).fit().constraint_test()
 
@@ -99,7 +99,7 @@ def test_tweedie_quantiles_match_a_simulation():
 def test_a_negative_forecast_is_raised_with_a_warning():
     y = np.r_[np.tile([1, 6], 30) + np.random.default_rng(0).poisson(2, 60), 40]
     with pytest.warns(cl.EstimationWarning):
-        fit = cl.EDARMA(y, (0, 1)).fit()
+        fit = cl.EDARMA(y, order=(0, 1)).fit()
     with pytest.warns(cl.EstimationWarning, match="step 1 is negative"):
         assert (fit.forecast(2).mean > 0).all()
 
@@ -121,7 +121,7 @@ def test_labels_pickles_summaries_and_plots():
 
 def test_unidentified_coefficients_get_infinite_errors():
     y = np.tile([0, 0, 5], 30) + np.random.default_rng(0).poisson(2, 90)
-    fit = cl.EDARMA(y, (1, 1)).fit(constrained=True)
+    fit = cl.EDARMA(y, order=(1, 1)).fit(constrained=True)
     with pytest.warns(cl.EstimationWarning, match="infinite"):
         assert np.isinf(fit.bse).tolist() == [False, True, True, False]
 
@@ -156,7 +156,7 @@ def test_bad_data_are_named(y, options, message):
 
 def test_singular_yule_walker_equations_are_named():
     with pytest.raises(cl.DataError, match="lag 1 is zero"):
-        cl.EDARMA([2, 1, 0, 1] * 8).fit("yw2")
+        cl.EDARMA([2, 1, 0, 1] * 8).fit(method="yw2")
 
 
 @pytest.mark.parametrize(

@@ -231,7 +231,7 @@ def test_a_missing_count_is_never_read_as_zero(polio):
     y, X = polio
     gaps = y.astype("Int64").mask(np.isin(np.arange(168), [10, 11, 90]))
     fit = cl.GLARMA(gaps, X, ma=[1, 2]).fit()
-    assert (fit.nobs, fit.nmissing) == (165, 3)
+    assert fit.nobs == 165
     assert "Missing counts  3" in fit.summary().as_text()
     assert abs(fit.llf - cl.GLARMA(gaps.fillna(0), X, ma=[1, 2]).fit().llf) > 1
     assert fit.llf == pytest.approx(np.nansum(fit.predictive().logpmf(gaps.astype(float))))
@@ -250,7 +250,7 @@ def test_a_row_without_trials_is_missing():
     same = cl.GLARMA(
         gaps, np.ones(200), ma=1, family="binomial", trials=np.maximum(trials, 1)
     ).fit()
-    assert fit.nmissing == (trials == 0).sum() > 0
+    assert 200 - fit.nobs == (trials == 0).sum() > 0
     assert fit.llf == pytest.approx(same.llf)
     fit.plot_diagnostics(Figure())
 
@@ -369,7 +369,7 @@ def test_lags_are_ranked_by_their_own_fits(polio):
     for row in table.itertuples():
         options = {"offset": np.linspace(0, 1, 168) ** 2, "residual_power": 1}
         assert row.aic == cl.GLARMA(*polio, ar=row.ar, ma=row.ma, **options).fit().aic
-    with pytest.warns(cl.EstimationWarning, match="2 of 3 fits did not converge"):
+    with pytest.warns(cl.ConvergenceWarning, match="2 of 3 fits did not converge"):
         table = cl.glarma.select_lags(model, candidates, max_iter=1)
     assert table["converged"].tolist() == [True, False, False]
     with pytest.raises(ValueError, match="A candidate is a dict"):

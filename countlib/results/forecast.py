@@ -1,0 +1,72 @@
+"""What every forecast offers."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+from numpy.typing import NDArray
+
+from countlib.core.figures import axes_or_new
+from countlib.core.options import Array, check_alpha, check_integer, check_number
+from countlib.diagnostics._panels import draw_forecast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_STEPS = 10_000
+
+
+class Forecast(ABC):
+    """The base of every forecast. Its rows carry on the labels of the data.
+
+    A forecast takes the estimates as the truth, so its intervals leave out their error.
+    """
+
+    _title: ClassVar[str]
+
+    def __init__(self, past: pd.Series, index: pd.Index, mean: Array, variance: Array) -> None:
+        self._past, self._index, self._mean, self._variance = past, index, mean, variance
+
+    @property
+    def mean(self) -> pd.Series:
+        """The expected value at each step."""
+        return pd.Series(self._mean, index=self._index, name="mean", copy=True)
+
+    @property
+    def variance(self) -> pd.Series:
+        """The variance about that mean."""
+        return pd.Series(self._variance, index=self._index, name="variance", copy=True)
+
+    def quantile(self, q: float = 0.5) -> pd.Series:
+        """Return the least value at each step whose cumulative probability reaches `q`."""
+        q = check_number("q", q, above=0, below=1)
+        return pd.Series(self._quantile(q), index=self._index, name=q)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return prediction intervals, ends included, that leave at most `alpha`/2 on each side."""
+        tail = check_alpha(alpha) / 2
+        return pd.DataFrame({"lower": self.quantile(tail), "upper": self.quantile(1 - tail)})
+
+    def plot(self, ax: "Axes | None" = None, *, alpha: float = 0.05, history: int = 60) -> "Axes":
+        """Draw the last `history` values, the forecast mean and its intervals at 1 − `alpha`."""
+        ax = axes_or_new(ax)
+        draw_forecast(ax, self._past, self.mean, self.conf_int(alpha), alpha, history)
+        return ax
+
+    @abstractmethod
+    def _quantile(self, q: float) -> NDArray[Any]:
+        """Return a quantile for each step, as integers if the values are counts."""
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.mean, self.conf_int()], axis=1)
+        return f"{self._title} forecast, with 95% intervals\n{table}"
+
+
+def check_steps(steps: object) -> int:
+    """Return how far ahead to forecast."""
+    return check_integer("steps", steps, minimum=1, maximum=MAX_STEPS)
+
+
+def as_counts(values: Array) -> NDArray[Any]:
+    """Return whole numbers as integers, unless one is too large to be held as such."""
+    return values.astype("int64") if values.max() < 2.0**63 else values
