@@ -48,8 +48,8 @@ class EDARMA:
     def __init__(
         self,
         y: Any,
-        *,
         order: tuple[int, int] = (1, 0),
+        *,
         margin: str = "poisson",
         power: float | None = None,
     ) -> None:
@@ -89,8 +89,8 @@ class EDARMA:
 
     def fit(
         self,
-        *,
         method: str = "ql",
+        *,
         likelihood: str = "exact",
         constrained: bool = False,
         starts: int | None = None,
