@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, signal
@@ -20,6 +21,7 @@ def fit(case: Case, rng: np.random.Generator) -> cl.edarma.EDARMAResult:
     order = (max(p, q), 0) if "method" in options else (p, q)
     margins = ["poisson", "poisson", "negative_binomial", "gamma" if case.y.all() else "normal"]
     result = cl.EDARMA(case.y, order, margin=str(rng.choice(margins))).fit(**options)
+    result.tidy()  # The standard errors wait until they are asked for, and so do their warnings.
     # What these steps refuse or warn of must not hide how the fit itself ended.
     with warnings.catch_warnings(), suppress(cl.DataError):
         warnings.simplefilter("ignore", cl.CountlibWarning)
@@ -98,7 +100,10 @@ def verify(case: Case, fit: cl.edarma.EDARMAResult) -> None:
     value = llf(point)
     assert abs(value - fit.llf) < 1e-4, f"llf is {value}, not {fit.llf}"
     axes = np.eye(len(point))
-    moves = [*axes, *(a + sign * b for a, b in zip(axes, axes[1:], strict=False) for sign in (1, -1))]
+    moves = [
+        *axes,
+        *(a + sign * b for a, b in pairwise(axes) for sign in (1, -1)),
+    ]
     for near in (point + step * move for move in moves for step in (-1e-3, 1e-3)):
         # The search stops short of the unit circle, and warns if it gets that far.
         if np.abs(np.roots(np.r_[1.0, -near[:p]])).max(initial=0) < 0.9998:

@@ -85,7 +85,9 @@ def verify(case: Case, fit: cl.glarma.GLARMAResult) -> None:
     # A step along the imaginary axis gives derivatives that lose nothing to subtraction.
     terms = _terms(case, fit.model, basis, point[:, None] + 1e-60j * np.eye(len(point)))
     llf, scores = terms[:, 0].real.sum(), 1e60 * terms.imag
-    size = case.y.sum() + len(case.y) * (_trials(case) + fit.params.replace(np.inf, 0).get("shape", 0))
+    size = case.y.sum() + len(case.y) * (
+        _trials(case) + fit.params.replace(np.inf, 0).get("shape", 0)
+    )
     rounding = 1e-8 + 1e-14 * size
     assert abs(llf - fit.llf) < 1e-6 * abs(llf) + rounding, f"llf is {llf}, not {fit.llf}"
 
@@ -96,8 +98,10 @@ def verify(case: Case, fit: cl.glarma.GLARMAResult) -> None:
     slope = np.linalg.norm(scores.sum(axis=0) @ steps)
     assert slope < 1e-3, f"the fit is {slope:.2g} standard errors from a stationary point"
     nearby = _terms(case, fit.model, basis, point[:, None] + 1e-3 * np.hstack([steps, -steps]))
-    gain = np.nanmax(nearby.sum(axis=0)) - llf
+    gain = np.nan_to_num(nearby.sum(axis=0), nan=-np.inf).max() - llf
     assert gain < rounding, f"a nearby point is higher by {gain:.2g}"
     if np.isinf(fit.params.iloc[-1]):
-        dispersed = _terms(case, fit.model, basis, np.append(point, np.log(1e4 * case.y.max()))[:, None])
+        dispersed = _terms(
+            case, fit.model, basis, np.append(point, np.log(1e4 * case.y.max()))[:, None]
+        )
         assert dispersed.sum() < llf + 1e-4 + 1e4 * rounding, "a finite shape is better"

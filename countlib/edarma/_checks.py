@@ -7,7 +7,7 @@ import numpy as np
 
 from countlib.core.errors import ConvergenceWarning, DataError, warn
 from countlib.core.hypothesis import HypothesisTest, chi2_test
-from countlib.core.options import Array, Seed, check_integer, check_option
+from countlib.core.options import Array, Seed, as_generator, check_option, check_replications
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import Estimate, Settings, estimate
 from countlib.edarma._margins import POWERS, make_margin
@@ -52,7 +52,8 @@ def constraint_test(
     from countlib.montecarlo import replicate
 
     check_option("calibration", calibration, ("bootstrap", "chi2"))
-    replications = check_integer("replications", replications, minimum=1)
+    replications = check_replications(replications)
+    as_generator(seed)  # A bad seed should not wait for the fits.
     model, settings = fit.model, fit._settings
     p, q = settings.order
     if settings.method != "ql":

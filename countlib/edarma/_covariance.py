@@ -43,7 +43,7 @@ def covariance(fit: "EDARMAResult", max_lag: int) -> Array:
     by_mean, by_variance = model._margin.dispersion_slopes(fit.mean, fit.variance)
     slopes[-1, [0, -1]] = by_mean * slopes[0, 0], by_variance * model._variance
     matrix = sandwich(slopes, matrix)
-    np.fill_diagonal(matrix, np.where(np.r_[False, lost], np.inf, np.abs(matrix.diagonal())))
+    np.fill_diagonal(matrix, np.where(np.append(False, lost), np.inf, np.abs(matrix.diagonal())))
     if lost.any():
         warn(
             "Some standard errors are infinite: at this estimate the AR and MA parts share a "
@@ -76,25 +76,32 @@ def _likelihood_covariance(
     assert found.bands is not None
     (p, q), free = settings.order, settings.free
     ma = found.ma if found.chi is None else found.chi
-    point = np.r_[found.ar, ma, np.log(found.bands[0] / shape_of(found.ar, ma, free)[0])]
+    point = np.concatenate([found.ar, ma])
+    scale = found.bands[0] / shape_of(found.ar, ma, free)[0]
 
     def model(at: Array) -> tuple[Array, Array]:
-        return at[:p], np.exp(at[-1]) * shape_of(at[:p], at[p:-1], free)
+        return at[:p], scale * shape_of(at[:p], at[p:], free)
 
-    def errors_and_logs(at: Array) -> Array:
-        errors, variances = filtered(z, *model(at), settings.skip)
-        return np.concatenate([errors, np.log(variances)])
+    def everything(at: Array) -> Array:
+        ar, bands = model(at)
+        errors, variances = filtered(z, ar, bands, settings.skip)
+        return np.concatenate([errors, variances, _kernels.autocovariances(ar, bands, 0)])
 
-    errors, variances = filtered(z, *model(point), settings.skip)
-    errors = errors / np.sqrt(variances)
+    # A last row stands for the logarithm of the scale, which multiplies every variance.
+    values, nobs = everything(point), len(z) - settings.skip
+    slopes = np.empty((len(point) + 1, len(values)))
+    slopes[-1, :nobs], slopes[-1, nobs:] = 0.0, values[nobs:]
     with np.errstate(invalid="ignore"):
-        of_errors, of_logs = np.split(jacobian(errors_and_logs, point), 2)
-    of_errors = of_errors / np.sqrt(variances)[:, None]
-    scores = (errors**2 - 1)[:, None] * of_logs / 2 - errors[:, None] * of_errors
-    information = (of_errors.T @ of_errors + of_logs.T @ of_logs / 2) / len(errors)
+        if len(point):
+            slopes[:-1] = jacobian(everything, point).T
+    deviations = np.sqrt(values[nobs:-1])
+    errors = values[:nobs] / deviations
+    of_errors, of_logs = slopes[:, :nobs] / deviations, slopes[:, nobs:-1] / values[nobs:-1]
+    scores = ((errors**2 - 1) / 2 * of_logs - errors * of_errors).T
+    information = (of_errors @ of_errors.T + of_logs @ of_logs.T / 2) / nobs
 
-    reported = np.eye(p + q + 1, len(point))
-    reported[-1] = jacobian(lambda at: _kernels.autocovariances(*model(at), 0)[0], point)
+    reported = np.eye(p + q + 1, len(slopes))
+    reported[-1] = slopes[:, -1]
     if not (np.isfinite(information).all() and np.isfinite(reported).all()):
         return np.eye(p + q + 2), np.full(p + q + 1, True)
     if free and q:
@@ -104,7 +111,8 @@ def _likelihood_covariance(
             lambda at: fitted_acf(*model(at), lags) - thinned_acf(at[:p], found.ma, lags), point
         )
         slopes = jacobian(lambda psi: thinned_acf(found.ar, psi, lags), found.ma)
-        reported[p:-1] = np.linalg.lstsq(slopes, gap, rcond=None)[0]
+        reported[p:-1] = 0.0
+        reported[p:-1, :-1] = np.linalg.lstsq(slopes, gap, rcond=None)[0]
 
     values, vectors = np.linalg.eigh(information)
     flat = values < 1e-9

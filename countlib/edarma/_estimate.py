@@ -54,20 +54,19 @@ def estimate(z: Array, settings: Settings, start: Estimate | None = None) -> Est
         return Estimate(ar, ma, 1.0, bands)
     effort = skip, settings.starts, settings.max_iter
     if settings.constrained:
-        mode = _constrained.maximise(z, (p, q), *effort)
-        ar, ma = _constrained.split(mode.point, p)
+        ar, ma, converged = _constrained.maximise(z, (p, q), *effort)
     else:
         extra = None
         if start is not None and start.bands is not None:
             extra = _search.to_point(start.ar, spectral_factor(start.bands)[0])
-        mode = _search.maximise(z, (p, max(p, q)), *effort, extra)
-        ar, ma = _kernels.from_point(mode.point, p)
+        point, _, converged = _search.maximise(z, (p, max(p, q)), *effort, extra)
+        ar, ma = _kernels.from_point(point, p)
     bands = shape_of(ar, ma, settings.free)
     bands *= _kernels.profile(z, ar, bands, skip)[1]
     variance = float(_kernels.autocovariances(ar, bands, 0)[0])
     if settings.constrained:
-        return Estimate(ar, ma, variance, bands, None, mode.converged)
-    return Estimate(ar, _recover(ar, bands, q), variance, bands, ma, mode.converged)
+        return Estimate(ar, ma, variance, bands, None, converged)
+    return Estimate(ar, _recover(ar, bands, q), variance, bands, ma, converged)
 
 
 def shape_of(ar: Array, ma: Array, free: bool) -> Array:
@@ -97,4 +96,6 @@ def spectral_factor(bands: Array) -> tuple[Array, float]:
 def filtered(z: Array, ar: Array, bands: Array, skip: int = 0) -> tuple[Array, Array]:
     """Return the one-step prediction errors, and the variance of each."""
     errors, variances = _kernels.innovations(z, ar, bands, skip)
-    return errors, np.concatenate([variances, np.full(len(errors) - len(variances), variances[-1])])
+    each = np.empty(len(errors))
+    each[: len(variances)], each[len(variances) :] = variances, variances[-1]
+    return errors, each

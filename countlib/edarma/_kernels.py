@@ -7,8 +7,6 @@ differ only in how they make their bands.
 `skip` is the number of first values that the likelihood is conditional on; 0 makes it exact.
 """
 
-import math
-
 import numpy as np
 
 from countlib.core.compiled import kernel
@@ -16,20 +14,9 @@ from countlib.core.options import Array
 
 # The largest partial autocorrelation of the AR part. Beyond it, rounding spoils the derivatives.
 AR_LIMIT = 0.9999
+# That of a constrained fit is lower still, so that its bound is no stationary point of the sine.
+ANGLE_LIMIT = np.pi / 2 - 0.01
 _STEP = 2e-5
-
-
-@kernel
-def expand(ar: Array, ma: Array, nlags: int) -> Array:
-    """Return the coefficients α_0, ..., α_nlags of ψ(z)/φ(z), by eq. (7)."""
-    weights = np.zeros(nlags + 1)
-    weights[0] = 1.0
-    for j in range(1, nlags + 1):
-        weight = ma[j - 1] if j <= len(ma) else 0.0
-        for k in range(min(j, len(ar))):
-            weight += ar[k] * weights[j - 1 - k]
-        weights[j] = weight
-    return weights
 
 
 @kernel
@@ -160,12 +147,12 @@ def profile(z: Array, ar: Array, bands: Array, skip: int) -> tuple[float, float]
         squares += errors[t] ** 2 / variances[t]
         product *= variances[t]
         if not 1e-100 < product < 1e100:
-            logdet, product = logdet + math.log(product), 1.0
+            logdet, product = logdet + np.log(product), 1.0
     for t in range(len(variances), len(errors)):
         steady += errors[t] ** 2
-    logdet += math.log(product) + (len(errors) - len(variances)) * math.log(variances[-1])
+    logdet += np.log(product) + (len(errors) - len(variances)) * np.log(variances[-1])
     scale = (squares + steady / variances[-1]) / len(errors)
-    return (math.log(scale) + logdet / len(errors), scale) if scale > 0 else (np.inf, np.nan)
+    return (np.log(scale) + logdet / len(errors), scale) if scale > 0 else (np.inf, np.nan)
 
 
 @kernel
@@ -194,7 +181,7 @@ def from_angles(angles: Array) -> Array:
     """
     ar = np.empty(len(angles))
     for i in range(len(angles)):
-        kappa = AR_LIMIT * math.sin(angles[i])
+        kappa = AR_LIMIT * np.sin(angles[i])
         for j in range((i + 1) // 2):
             a, b = ar[j], ar[i - 1 - j]
             ar[j], ar[i - 1 - j] = a - kappa * b, b - kappa * a
@@ -223,8 +210,8 @@ def _first_order_loss(phi: float, chi: float, z: Array, skip: int) -> float:
         squares += error**2
         error = z[s] - phi * z[s - 1] - chi * error
     squares += error**2 / (1 + excess)
-    loss = math.log(squares / size) if squares > 0 else np.inf
-    return loss + math.log(determinant * (1 + excess)) / size
+    loss = np.log(squares / size) if squares > 0 else np.inf
+    return loss + np.log(determinant * (1 + excess)) / size
 
 
 @kernel
@@ -240,27 +227,52 @@ def from_point(point: Array, p: int) -> tuple[Array, Array]:
 
 
 @kernel
-def loss_at(point: Array, z: Array, p: int, skip: int) -> float:
-    """Return the loss of `profile` at a point of the search."""
-    if p == 1 and len(point) == 2:
-        phi = AR_LIMIT * math.sin(point[0])
-        return _first_order_loss(phi, point[1] - phi, z, skip)
-    ar, ma = from_point(point, p)
-    return profile(z, ar, ma_bands(ma, len(ma)), skip)[0]
+def from_box(point: Array, p: int) -> tuple[Array, Array]:
+    """Return φ and ψ from angles whose squared sines are φ, if p is 1, and α_1, ..., α_q.
+
+    Later weights only shrink, so for p ≤ 1 these points are exactly the valid processes.
+    """
+    ar, ma = np.empty(p), np.empty(len(point) - p)
+    phi, last = AR_LIMIT * np.sin(ANGLE_LIMIT) * np.sin(point[0]) ** 2 if p else 0.0, 1.0
+    ar[:] = phi
+    for j in range(len(ma)):
+        weight = np.sin(point[p + j]) ** 2
+        ma[j], last = weight - phi * last, weight
+    return ar, ma
 
 
 @kernel
-def _derivatives(point: Array, loss: float, z: Array, p: int, skip: int) -> Array:
-    """Return [Hessian | −gradient] by central differences."""
+def loss_at(point: Array, z: Array, p: int, skip: int, box: bool) -> float:
+    """Return the loss of `profile` at a point of the free search, or of the constrained `box`."""
+    if box:
+        ar, ma = from_box(point, p)
+        bands = thinned_bands(ar, ma)
+        if len(bands) == 2:
+            rho = bands[1] / bands[0]
+            chi = 2 * rho / (1 + np.sqrt(max(1 - 4 * rho**2, 0.0)))
+            return _first_order_loss(ar[0] if p else 0.0, chi, z, skip)
+    elif p == 1 and len(point) == 2:
+        phi = AR_LIMIT * np.sin(point[0])
+        return _first_order_loss(phi, point[1] - phi, z, skip)
+    else:
+        ar, ma = from_point(point, p)
+        bands = ma_bands(ma, len(ma))
+    return profile(z, ar, bands, skip)[0]
+
+
+@kernel
+def derivatives(
+    point: Array, axes: Array, loss: float, z: Array, p: int, skip: int, box: bool
+) -> Array:
+    """Return [Hessian | −gradient] along the rows of `axes`, by central differences."""
     size = len(point)
-    system, moved = np.empty((size, size + 1)), point.copy()
+    system, up, down = np.empty((size, size + 1)), np.empty(size), np.empty(size)
     for i in range(size):
         for j in range(i, -1, -1):
-            moved[i], moved[j] = point[i] - _STEP, point[j] - _STEP
-            below = loss_at(moved, z, p, skip)
-            moved[i], moved[j] = point[i] + _STEP, point[j] + _STEP
-            above = loss_at(moved, z, p, skip)
-            moved[i], moved[j] = point[i], point[j]
+            for k in range(size):
+                move = _STEP * (axes[i, k] + axes[j, k] * (j < i))
+                up[k], down[k] = point[k] + move, point[k] - move
+            above, below = loss_at(up, z, p, skip, box), loss_at(down, z, p, skip, box)
             curvature = (above - 2 * loss + below) / _STEP**2
             if i == j:
                 system[i, i], system[i, size] = curvature, (below - above) / (2 * _STEP)
@@ -270,34 +282,35 @@ def _derivatives(point: Array, loss: float, z: Array, p: int, skip: int) -> Arra
 
 
 @kernel
-def descend(start: Array, z: Array, p: int, skip: int, max_iter: int) -> tuple[Array, float, bool]:
+def descend(
+    start: Array, axes: Array, z: Array, p: int, skip: int, box: bool, max_iter: int
+) -> tuple[Array, float, bool]:
     """Run damped Newton steps; return the point, the loss, and whether it is a minimum."""
     point, size, damping = start.copy(), len(start), 0.0
-    loss = loss_at(point, z, p, skip)
+    loss = loss_at(point, z, p, skip, box)
     for _ in range(max_iter):
-        derivatives = _derivatives(point, loss, z, p, skip)
+        slopes = derivatives(point, axes, loss, z, p, skip, box)
         damping, convex = damping / 8 if damping > 1e-6 else 0.0, True
         while True:
-            system = derivatives.copy()
+            system = slopes.copy()
             for i in range(size):
                 system[i, i] += damping
             if _solve(system):
                 trial, gain, length = point.copy(), 0.0, 0.0
                 for i in range(size):
-                    trial[i] += system[i, size]
-                    gain += system[i, size] * derivatives[i, size]
+                    gain += system[i, size] * slopes[i, size]
                     length = max(length, abs(system[i, size]))
-                if gain < 1e-11 and not convex and damping < 1e3:  # A saddle: step off it.
-                    for i in range(size):
-                        point[i] += 0.05 * math.sin(1.0 + i * i)
-                    loss = loss_at(point, z, p, skip)
-                    break
-                lower = loss_at(trial, z, p, skip) if length < 0.4 else np.inf
+                saddle = gain < 1e-11 and not convex and damping < 1e3
+                for i in range(size):
+                    move = 0.05 * np.sin(1.0 + i * i) if saddle else system[i, size]
+                    for k in range(size):
+                        trial[k] += move * axes[i, k]
+                lower = loss_at(trial, z, p, skip, box) if length < 0.4 or saddle else np.inf
                 # Rounding can hide a small gain, which is then too small to matter.
                 done = gain < (1e-10 if lower < loss else 1e-7) and damping < 0.1
-                if lower < loss:
+                if lower < loss or saddle:
                     point, loss = trial, lower
-                if done:
+                if done and not saddle:
                     return point, loss, True
                 if lower == loss:
                     break

@@ -65,12 +65,14 @@ class Margin:
         """Return quantiles of distributions on the margin's support with these two moments."""
         from scipy import stats
 
+        from countlib.core.poisson import poisson
+
         if self.counts:
             return _count_quantile(level, mean, variance)
         if self.power <= 0:
             return mean + special.ndtri(level) * np.sqrt(variance)
         if self.power == 1:
-            return variance / mean * stats.poisson.ppf(level, mean**2 / variance)
+            return variance / mean * poisson.ppf(level, mean**2 / variance)
         if self.power < 2:
             pairs = zip(mean, variance, strict=True)
             return np.array([_compound_quantile(level, *pair, self.power) for pair in pairs])
@@ -97,12 +99,15 @@ def _count_quantile(level: float, mean: Array, variance: Array) -> Array:
     """Use the negative binomial, Poisson or binomial, as the variance is above, at or below μ."""
     from scipy import stats
 
+    from countlib.core.poisson import poisson
+
     ratio = variance / mean
-    values = stats.poisson.ppf(level, mean)
-    over, under = ratio > 1 + 1e-6, ratio < 1 - 1e-6
-    values[over] = stats.nbinom.ppf(level, mean[over] / (ratio[over] - 1), 1 / ratio[over])
-    trials = np.ceil(mean[under] / (1 - ratio[under]))
-    values[under] = stats.binom.ppf(level, trials, mean[under] / trials)
+    values = poisson.ppf(level, mean)
+    if (over := ratio > 1 + 1e-6).any():
+        values[over] = stats.nbinom.ppf(level, mean[over] / (ratio[over] - 1), 1 / ratio[over])
+    if (under := ratio < 1 - 1e-6).any():
+        trials = np.ceil(mean[under] / (1 - ratio[under]))
+        values[under] = stats.binom.ppf(level, trials, mean[under] / trials)
     return values
 
 

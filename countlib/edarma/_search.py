@@ -11,7 +11,7 @@ from countlib.edarma import _kernels
 # Modes are sought on at most this many values; the best few are then refined on all.
 _SCOUTED = 5000
 _REFINED = 3
-# Newton steps between two reflections of the MA roots.
+# Newton steps between two reflections of the MA roots, or two changes of axes.
 _ROUND = 25
 
 
@@ -49,14 +49,14 @@ def maximise(
         points = list(_starts(terms, m - drop, starts or _default_starts(terms, m - drop)))
         if below:
             points += _extensions(below, scouted, terms, skip)
-        modes = [_climb(point, scouted, terms, skip, max_iter) for point in points]
+        modes = [climb(point, scouted, terms, skip, max_iter) for point in points]
         below.append(_kernels.from_point(_best(modes).point, terms))
     if len(z) > _SCOUTED:
         distinct = {round(mode.loss, 7): mode.point for mode in modes}
         leading = [] if starts == 1 else [distinct[loss] for loss in sorted(distinct)[:_REFINED]]
-        modes = [_climb(point, z, p, skip, max_iter) for point in [points[0], *leading]]
+        modes = [climb(point, z, p, skip, max_iter) for point in [points[0], *leading]]
     if extra is not None:
-        modes.append(_climb(extra, z, p, skip, max_iter))
+        modes.append(climb(extra, z, p, skip, max_iter))
     return _best(modes)
 
 
@@ -69,8 +69,8 @@ def _extensions(below: list[tuple[Array, Array]], z: Array, p: int, skip: int) -
     """Make starts from the fits one and two orders down, by adding roots that nearly cancel."""
 
     def times(fit: tuple[Array, Array], left: list[float], right: list[float]) -> Array:
-        ar = -np.convolve(np.r_[1, -fit[0]], left)[1 : p + 1]
-        return to_point(ar, np.convolve(np.r_[1, fit[1]], right)[1:])
+        ar = -np.convolve([1.0, *-fit[0]], left)[1 : p + 1]
+        return to_point(ar, np.convolve([1.0, *fit[1]], right)[1:])
 
     points = [times(below[-1], [1, -root], [1, -root]) for root in ((0, 0.9, -0.9) if p else (0,))]
     if p < 2:
@@ -82,28 +82,46 @@ def _extensions(below: list[tuple[Array, Array]], z: Array, p: int, skip: int) -
             times(base, [1, -2 * pole * cosine, pole**2], [1, -2 * zero * cosine, zero**2])
             for cosine in np.cos(np.linspace(0, np.pi, 102)[1:-1])
         ]
-        losses = np.array([_kernels.loss_at(pair, z, p, skip) for pair in pairs])
+        losses = np.array([_kernels.loss_at(pair, z, p, skip, False) for pair in pairs])
         dips = np.flatnonzero((losses <= np.roll(losses, 1)) & (losses <= np.roll(losses, -1)))
         points += [pairs[dip] for dip in dips[np.argsort(losses[dips])[:3]]]
     return points
 
 
-def _climb(point: Array, z: Array, p: int, skip: int, max_iter: int) -> Mode:
-    """Climb to a mode with an invertible χ.
+def climb(point: Array, z: Array, p: int, skip: int, max_iter: int, box: bool = False) -> Mode:
+    """Climb to a mode: of the constrained fit in its `box`, or of the free one.
 
-    The likelihood is the same when an MA root is reflected in the unit circle, so χ needs no
+    The free likelihood is the same when an MA root is reflected in the unit circle, so χ needs no
     constraint. But a search among the reflections can drift off or stall, so we bring it back.
     """
+    axes = _identity(len(point))
     for done in range(0, max_iter, _ROUND):
-        point, loss, converged = _kernels.descend(point, z, p, skip, min(_ROUND, max_iter - done))
-        ma = _kernels.from_point(point, p)[1]
-        settled = converged
+        steps = min(_ROUND, max_iter - done)
+        point, loss, settled = _kernels.descend(point, axes, z, p, skip, box, steps)
+        ma = point[:0] if box else _kernels.from_point(point, p)[1]
         if (invertible := _invertible(ma)) is not ma:
-            settled = converged and (len(ma) == 1 or np.abs(invertible - ma).max() < 1e-3)
+            settled = settled and (len(ma) == 1 or np.abs(invertible - ma).max() < 1e-3)
             point[p:] += invertible - ma
         if settled:
             return Mode(point, loss, True)
+        axes = _conjugate(_kernels.derivatives(point, axes, loss, z, p, skip, box)[:, :-1], axes)
     return Mode(point, loss, False)
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
+def _conjugate(hessian: Array, axes: Array) -> Array:
+    """Return axes along which the curvature is about one, but none longer than a unit.
+
+    Near a repeated unit root the valley is narrower than the step of the differences. Only along
+    such axes are they accurate.
+    """
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
+    turned = vectors.T @ axes
+    return turned / np.maximum(np.sqrt(np.abs(values)), np.linalg.norm(turned, axis=1))[:, None]
 
 
 def _invertible(ma: Array) -> Array:
@@ -128,12 +146,8 @@ def _starts(p: int, m: int, count: int) -> Array:
     AR terms there is no ridge, and the starts are spread over the invertible χ.
     """
     size = p or m
-    if size == 1:
-        angles = np.r_[0.0, 0.8, -0.8, 1.35, -1.35, 2.8 * spread(count, 1)[:, 0] - 1.4][
-            :count, None
-        ]
-    else:
-        angles = np.vstack([np.zeros(size), 2.8 * spread(count - 1, size) - 1.4])
+    first = [[0.0], [0.8], [-0.8], [1.35], [-1.35]] if size == 1 else [[0.0] * size]
+    angles = np.vstack([first, 2.8 * spread(count, size) - 1.4])[:count]
     points = np.zeros((count, p + m))
     points[:, :size] = angles if p else [-_kernels.from_angles(row.copy()) for row in angles]
     return points
@@ -150,14 +164,16 @@ def spread(count: int, size: int) -> Array:
 
 def to_point(ar: Array, ma: Array) -> Array:
     """Return the point of the search that stands for a causal φ and any χ."""
-    return np.r_[to_angles(ar), ma + np.r_[ar, np.zeros(len(ma) - len(ar))]]
+    point = np.concatenate([to_angles(ar), ma])
+    point[len(ar) : 2 * len(ar)] += ar
+    return point
 
 
 def to_angles(ar: Array) -> Array:
     """Invert `from_angles`."""
     angles = np.empty(len(ar))
     while len(ar):
-        kappa = np.clip(ar[-1], -_kernels.AR_LIMIT, _kernels.AR_LIMIT)
+        kappa = min(max(ar[-1], -_kernels.AR_LIMIT), _kernels.AR_LIMIT)
         angles[len(ar) - 1] = np.arcsin(kappa / _kernels.AR_LIMIT)
         ar = (ar[:-1] + kappa * ar[-2::-1]) / (1 - kappa**2)
     return angles

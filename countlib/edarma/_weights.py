@@ -6,17 +6,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from countlib.core.options import Array, check_integer
+from countlib.core.compiled import kernel
+from countlib.core.options import Array
 from countlib.edarma import _kernels
 
 # A weight this far outside [0, 1] is put down to rounding.
 SLACK = 1e-8
-MAX_LAG = 1_000_000
+# The most weights that are ever worked out.
+MAX_WEIGHTS = 1_000_000
 
 
-def check_nlags(nlags: object) -> int:
-    """Return the last lag of a theoretical sequence."""
-    return check_integer("nlags", nlags, minimum=0, maximum=MAX_LAG)
+@kernel
+def expand(ar: Array, ma: Array, nlags: int) -> Array:
+    """Return the coefficients α_0, ..., α_nlags of ψ(z)/φ(z), by eq. (7)."""
+    weights = np.zeros(nlags + 1)
+    weights[0] = 1.0
+    for j in range(1, nlags + 1):
+        weight = ma[j - 1] if j <= len(ma) else 0.0
+        for k in range(min(j, len(ar))):
+            weight += ar[k] * weights[j - 1 - k]
+        weights[j] = weight
+    return weights
 
 
 def by_lag(values: Array, name: str) -> pd.Series:
@@ -42,7 +52,7 @@ def decay(ar: Array) -> float:
 def horizon(ar: Array, ma: Array, negligible: float = 1e-14) -> int:
     """Return a lag beyond which the weights of a causal process do not matter."""
     lags = math.log(negligible) / math.log(max(decay(ar), 1e-3))
-    return min(math.ceil(lags) + len(ar) + len(ma), MAX_LAG)
+    return min(math.ceil(lags) + len(ar) + len(ma), MAX_WEIGHTS)
 
 
 def fault(ar: Array, ma: Array) -> str:
@@ -53,12 +63,11 @@ def fault(ar: Array, ma: Array) -> str:
             "which is not outside the unit circle"
         )
     # With one AR term, the weights after lag q only shrink.
-    weights = _kernels.expand(ar, ma, horizon(ar, ma) if len(ar) > 1 else len(ma) + 1)
-    outside = np.abs(weights - 0.5) > 0.5 + SLACK
-    if outside.any():
-        lag = int(outside.argmax())
-        return f"the weight α_j at j = {lag} is {weights[lag]:.4g}, but a share lies in [0, 1]"
-    return ""
+    weights = expand(ar, ma, horizon(ar, ma) if len(ar) > 1 else len(ma) + 1)
+    if weights.min() >= -SLACK and weights.max() <= 1 + SLACK:
+        return ""
+    lag = int((np.abs(weights - 0.5) > 0.5 + SLACK).argmax())
+    return f"the weight α_j at j = {lag} is {weights[lag]:.4g}, but a share lies in [0, 1]"
 
 
 def total_weight(ar: Array, ma: Array) -> float:

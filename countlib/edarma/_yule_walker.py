@@ -25,7 +25,7 @@ def _first(acf: Array, p: int) -> Array:
     """Solve section 4's system, whose diagonal ω itself depends on φ; eq. (17) for p = 1.
 
     With a = (1, −φ), and C the autocorrelation matrix less its diagonal, the system and the
-    identity σ_ε² = φ(1)γ_x(0) together say that (e₀1′ − C)a = ωa: an eigenproblem. For
+    identity σ_ε² = φ(1)γ_Y(0) together say that (e₀1′ − C)a = ωa: an eigenproblem. For
     p > 1, two valid processes can share their first p autocorrelations, so the next p choose.
     """
     if p == 1:

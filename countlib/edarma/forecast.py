@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from countlib.core.errors import EstimationWarning, warn
 from countlib.core.future import future_index
-from countlib.core.options import Array
+from countlib.core.options import Array, check_steps
 from countlib.edarma import _kernels
 from countlib.edarma._estimate import filtered
 from countlib.edarma._margins import Margin
 from countlib.edarma._weights import omega, total_weight
-from countlib.results.forecast import Forecast, as_counts, check_steps
+from countlib.results.forecast import Forecast, as_counts
 
 if TYPE_CHECKING:
     from countlib.edarma.model import EDARMA
@@ -25,7 +25,7 @@ _FLOOR = 0.01
 class EDARMAForecast(Forecast):
     """Forecasts from the equivalent ARMA, with intervals on the margin's support.
 
-    `mean` is the best linear forecast. `variance` is its mean squared error, times forecast/X̄ if
+    `mean` is the best linear forecast. `variance` is its mean squared error, times forecast/Ȳ if
     the margin cannot be negative.
 
     The exact distribution of the next value has no closed form. Quantiles come from a member of

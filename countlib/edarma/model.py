@@ -6,7 +6,7 @@ import numpy as np
 
 from countlib.core.errors import DataError, warn
 from countlib.core.inputs import as_column
-from countlib.core.options import check_integer, check_lag, check_option
+from countlib.core.options import check_flag, check_integer, check_lag, check_max_iter, check_option
 from countlib.edarma._estimate import Settings, estimate
 from countlib.edarma._gaps import refuse_gaps
 from countlib.edarma._margins import make_margin
@@ -153,8 +153,10 @@ class EDARMA:
         """Check the effort asked for, and that the series is long enough for the order."""
         if starts is not None:
             starts = check_integer("starts", starts, minimum=1, maximum=_MAX_STARTS)
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
-        settings = Settings(method, order, bool(constrained), skip, starts, max_iter)
+        max_iter = check_max_iter(max_iter)
+        settings = Settings(
+            method, order, check_flag("constrained", constrained), skip, starts, max_iter
+        )
         if len(self._z) < (needed := 3 * (settings.terms + 2)):
             raise DataError(
                 f"{self._y.name!r} is too short for order {order}: it has {len(self._z)} values, "

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from countlib.core import limits
 from countlib.core.errors import DataError
-from countlib.core.options import Array, check_number
-from countlib.edarma import _kernels, _weights
+from countlib.core.options import Array, check_lag, check_number
+from countlib.edarma import _weights
 from countlib.edarma._plots import draw_roots
-from countlib.edarma._weights import by_lag, check_nlags
+from countlib.edarma._weights import by_lag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MAX_COEFFICIENTS = 1000
 
 
 class Process:
@@ -25,7 +24,7 @@ class Process:
     ----------
     ar, ma : sequence of float
         φ_1, ..., φ_p and ψ_1, ..., ψ_q, with φ(z) = 1 − φ_1 z − ... and ψ(z) = 1 + ψ_1 z + ...
-        Each may hold 1,000 coefficients, and `nlags` below may reach a million.
+        Each may hold 200 coefficients, and `nlags` below may reach 20,000.
 
     Raises
     ------
@@ -63,22 +62,22 @@ class Process:
 
     def weights(self, nlags: int = 20) -> pd.Series:
         """Return α_0, ..., α_nlags of eq. (6): the share of a shock that each later time gets."""
-        return by_lag(_kernels.expand(self.ar, self.ma, check_nlags(nlags)), "weight")
+        return by_lag(_weights.expand(self.ar, self.ma, check_lag("nlags", nlags)), "weight")
 
     def acovf(
         self, nlags: int = 20, *, variance: float = 1.0, projection: bool = False
     ) -> pd.Series:
-        """Return the autocovariances of the observed process X, or of its projection Y.
+        """Return the autocovariances of the observed process Y, or of its projection M.
 
-        `variance` is that of X in both cases. The two differ only at lag 0 (Proposition 3).
+        `variance` is that of Y in both cases. The two differ only at lag 0 (Proposition 3).
         """
-        values = _weights.thinned_acf(self.ar, self.ma, check_nlags(nlags))
+        values = _weights.thinned_acf(self.ar, self.ma, check_lag("nlags", nlags))
         if projection:
             values[0] = self.omega
         return by_lag(check_number("variance", variance, above=0) * values, "acovf")
 
     def acf(self, nlags: int = 20, *, projection: bool = False) -> pd.Series:
-        """Return the autocorrelations of X, or of its projection, which are 1/ω times as large."""
+        """Return the autocorrelations of Y, or of its projection, which are 1/ω times as large."""
         values = self.acovf(nlags, projection=projection).to_numpy()
         return by_lag(values / values[0], "acf")
 
@@ -97,8 +96,6 @@ def _coefficients(name: str, values: ArrayLike) -> Array:
         array = np.array([None])
     if array.ndim != 1 or array.dtype.kind not in "fiu" or not np.isfinite(array).all():
         raise DataError(f"{name} must be a list of finite coefficients, not {values!r}.")
-    if len(array) > _MAX_COEFFICIENTS:
-        raise ValueError(
-            f"{name} has {len(array):,} coefficients; the limit is {_MAX_COEFFICIENTS:,}."
-        )
+    if len(array) > limits.ORDER:
+        raise ValueError(f"{name} has {len(array):,} coefficients; the limit is {limits.ORDER:,}.")
     return array.astype(float)

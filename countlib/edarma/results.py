@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.errors import DataError
+from countlib.core.inputs import Column
 from countlib.core.options import Array, Seed, check_lag
 from countlib.edarma import _checks, _kernels, _weights
 from countlib.edarma._constrained import matched_lags
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class EquivalentARMA:
-    """The Box–Jenkins form φ(B)Z_t = χ(B)ζ_t of eq. (16), for Z = (X − X̄)/√V(X̄).
+    """The Box–Jenkins form φ(B)Z_t = χ(B)ζ_t of eq. (16), for Z = (Y − Ȳ)/√V(Ȳ).
 
     Attributes
     ----------
@@ -55,12 +56,14 @@ class EDARMAResult(Result):
     ar, ma : ndarray
         The model's own φ and ψ.
     mean, variance : float
-        The sample mean, and the fitted marginal variance γ_x(0).
+        The sample mean, and the fitted marginal variance γ_Y(0).
     dispersion : float
         That variance over V(mean). For the negative binomial it is the d of μ + dμ², or 1/shape.
     valid : bool
         Whether some thinned process has these φ and ψ.
     """
+
+    model: "EDARMA"
 
     def __init__(
         self, model: "EDARMA", settings: Settings, found: Estimate, max_lag: int | None = None
@@ -73,11 +76,10 @@ class EDARMAResult(Result):
         self.dispersion = model._margin.dispersion(self.mean, self.variance)
         self._fault = _weights.fault(self.ar, self.ma)
         self.valid = not self._fault
-        lags = [
-            f"{kind}.L{j + 1}" for kind in ("ar", "ma") for j in range(len(getattr(self, kind)))
-        ]
+        p, q = settings.order
+        lags = [f"ar.L{j + 1}" for j in range(p)] + [f"ma.L{j + 1}" for j in range(q)]
         self._names = ["mean", *lags, "dispersion"]
-        self._params = np.concatenate([[self.mean], self.ar, self.ma, [self.dispersion]])
+        self._params = np.array([self.mean, *self.ar.tolist(), *self.ma.tolist(), self.dispersion])
 
     @property
     def omega(self) -> float:
@@ -87,12 +89,12 @@ class EDARMAResult(Result):
 
     @property
     def shock_variance(self) -> float:
-        """σ_ε² = γ_x(0)/α₊, which for an AR(1) is eq. (17)'s."""
+        """σ_ε² = γ_Y(0)/α₊, which for an AR(1) is eq. (17)'s."""
         return float(self.variance * (1 - self.ar.sum()) / (1 + self.ma.sum()))
 
     @property
     def residual_variance(self) -> float:
-        """σ_δ² = (1 − ω)γ_x(0), the variance that thinning adds to the projection."""
+        """σ_δ² = (1 − ω)γ_Y(0), the variance that thinning adds to the projection."""
         return (1 - self.omega) * self.variance
 
     @property
@@ -150,25 +152,19 @@ class EDARMAResult(Result):
     def fittedvalues(self) -> pd.Series:
         """The best linear prediction of each value from those before it."""
         errors, _ = filtered(self.model._z, self.ar, self._bands)
-        return self._series(self.model._y.values - errors * self.model._variance**0.5, "fitted")
-
-    @property
-    def resid_response(self) -> pd.Series:
-        """Each value less that prediction."""
-        errors, _ = filtered(self.model._z, self.ar, self._bands)
-        return self._series(errors * self.model._variance**0.5, "resid_response")
+        return self._by_row(self.model._y.values - errors * self.model._variance**0.5, "fitted")
 
     @property
     def resid_pearson(self) -> pd.Series:
-        """Each of those errors over its standard deviation."""
+        """The errors of those predictions, each over its standard deviation."""
         errors, variances = filtered(self.model._z, self.ar, self._bands)
-        return self._series(errors / np.sqrt(variances), "resid_pearson")
+        return self._by_row(errors / np.sqrt(variances), "resid_pearson")
 
     def acf(self, nlags: int = 20) -> pd.Series:
         """Return the fitted autocorrelations; `Process` gives those that φ and ψ alone imply."""
         self._require_causal()
         assert self._estimate.bands is not None
-        values = fitted_acf(self.ar, self._estimate.bands, _weights.check_nlags(nlags))
+        values = fitted_acf(self.ar, self._estimate.bands, check_lag("nlags", nlags))
         return _weights.by_lag(values, "acf")
 
     def acovf(self, nlags: int = 20) -> pd.Series:
@@ -176,14 +172,14 @@ class EDARMAResult(Result):
         return (self.variance * self.acf(nlags)).rename("acovf")
 
     def projection(self) -> pd.Series:
-        """Return the best linear estimate of the projection Y at each time, from the whole series.
+        """Return the best linear estimate of the projection M at each time, from the whole series.
 
-        It is X less σ_δ² Σ⁻¹(X − X̄), with Σ the covariance matrix that φ and ψ imply.
+        It is Y less σ_δ² Σ⁻¹(Y − Ȳ), with Σ the covariance matrix that φ and ψ imply.
         """
         if not self.valid:
             raise DataError(f"There is no projection: {self._fault}. Fit with constrained=True.")
         noise = smooth(self.model._z, self.ar, self.ma) * self.model._variance**0.5
-        return self._series(self.model._y.values - noise, "projection")
+        return self._by_row(self.model._y.values - noise, "projection")
 
     def forecast(self, steps: int = 1) -> EDARMAForecast:
         """Forecast up to 10,000 `steps` ahead, with intervals on the margin's support."""
@@ -213,6 +209,7 @@ class EDARMAResult(Result):
             the Poisson. The χ² on p − q degrees of freedom needs a long series, a normal margin
             and weights inside (0, 1); otherwise it rejects too often.
         replications : int
+            At most ten million.
         seed : int or Generator, optional
         """
         return _checks.constraint_test(self, calibration, replications, seed)
@@ -248,8 +245,9 @@ class EDARMAResult(Result):
         max_lag = math.isqrt(self.nobs) if self._max_lag is None else self._max_lag
         return covariance(self, max_lag)
 
-    def _series(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, index=self.model._y.labels, name=name)
+    @property
+    def _response(self) -> Column:
+        return self.model._y
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         settings = self._settings

@@ -7,15 +7,25 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
+from countlib.core import limits
 from countlib.core.errors import DataError
-from countlib.core.options import Array, Seed, check_integer, check_number, check_option
-from countlib.edarma import _kernels
+from countlib.core.options import (
+    Array,
+    Seed,
+    as_generator,
+    check_flag,
+    check_integer,
+    check_number,
+    check_option,
+)
 from countlib.edarma._margins import POWERS
-from countlib.edarma._weights import MAX_LAG, horizon
+from countlib.edarma._weights import MAX_WEIGHTS, expand, horizon
 from countlib.edarma.process import Process
 
 # Thinnings drawn in one call, which bounds the memory.
 _BLOCK = 250_000
+# These would take a quarter of an hour or more.
+_MAX_THINNINGS = 10**10
 
 
 @overload
@@ -37,11 +47,12 @@ def simulate(  # type: ignore[misc]
     tolerance: float = 1e-6,
     contraction: str = "correct",
 ) -> NDArray[Any] | pd.DataFrame:
-    """Simulate a stationary series with a given margin: X_t = Σ_j A_(t,j)(ε_(t−j); α_j), eq. (8).
+    """Simulate a stationary series with a given margin: Y_t = Σ_j A_(t,j)(ε_(t−j); α_j), eq. (8).
 
     Parameters
     ----------
     nobs : int
+        At most 50 million.
     ar, ma : sequence of float
         The coefficients φ and ψ. Every weight α_j of ψ(z)/φ(z) must lie in [0, 1].
     margin : {"poisson", "negative_binomial", "gamma", "inverse_gaussian", "normal"}
@@ -50,12 +61,12 @@ def simulate(  # type: ignore[misc]
         dμ³ or d. The negative binomial's shape, and the gamma's, is 1/d.
     seed : int or Generator, optional
     return_components : bool
-        Return a frame with the ``observed`` X, its ``projection`` Y, the ``residual`` δ = X − Y
+        Return a frame with the ``observed`` Y, its ``projection`` M, the ``residual`` δ = Y − M
         and the ``shock`` ε.
     tolerance : float
         The sum stops where the weights left are at most this share of α₊. The margin is exact
         whatever the tolerance; the autocorrelations err by about this much at most. The time
-        taken is proportional to `nobs` times the number of weights kept.
+        taken is proportional to `nobs` times the number of weights kept, which may reach 10¹⁰.
     contraction : {"correct", "as_printed"}
         Below eq. (8) the paper thins a shock with the index λ of the margin, where the shock's
         own is λ/α₊. ``"as_printed"`` copies that slip, to replicate its gamma tables. A Poisson
@@ -72,7 +83,8 @@ def simulate(  # type: ignore[misc]
     >>> print(f"{x.mean():.1f} {x.var():.1f} {np.corrcoef(x[1:], x[:-1])[0, 1]:.1f}")
     2.0 2.0 0.4
     """
-    nobs = check_integer("nobs", nobs, minimum=1)
+    nobs = check_integer("nobs", nobs, minimum=1, maximum=limits.DRAWS)
+    check_flag("return_components", return_components)
     check_option("margin", margin, POWERS)
     check_option("contraction", contraction, ("correct", "as_printed"))
     mean = check_number("mean", mean, above=None if margin == "normal" else 0)
@@ -82,7 +94,15 @@ def simulate(  # type: ignore[misc]
     tolerance = check_number("tolerance", tolerance, minimum=1e-12, below=1)
     weights = _kept_weights(Process(ar, ma), tolerance)[::-1]
 
-    rng, share = np.random.default_rng(seed), 1 / weights.sum()
+    if nobs * len(weights) > _MAX_THINNINGS:
+        raise ValueError(
+            f"nobs times the {len(weights):,} weights kept may be at most {_MAX_THINNINGS:.0e}. "
+            "Lower nobs, or raise the tolerance."
+        )
+    if margin in ("poisson", "negative_binomial") and mean * (1 + dispersion) > 2.0**53:
+        raise ValueError(f"Counts with mean {mean:g} are too large to hold exactly.")
+
+    rng, share = as_generator(seed), 1 / weights.sum()
     shocks = _draw_shocks(rng, margin, mean, dispersion, share, nobs + len(weights) - 1)
     # The index λ is the variance of a normal, and the root of an inverse Gaussian's shape.
     index = dispersion ** {"normal": 1, "inverse_gaussian": -0.5}.get(margin, -1)
@@ -110,13 +130,13 @@ def simulate(  # type: ignore[misc]
 
 
 def _kept_weights(process: Process, tolerance: float) -> Array:
-    weights = _kernels.expand(process.ar, process.ma, horizon(process.ar, process.ma, 1e-18))
+    weights = expand(process.ar, process.ma, horizon(process.ar, process.ma, 1e-18))
     left = process.total_weight - weights.cumsum()
     enough = left <= tolerance * process.total_weight
     if not enough.any():
         raise DataError(
-            f"The weights shrink so slowly that {MAX_LAG:,} of them leave more than the tolerance "
-            f"of {tolerance:g}. Raise it, or move the root of φ(z) away from 1."
+            f"The weights shrink so slowly that {MAX_WEIGHTS:,} of them leave more than the "
+            f"tolerance of {tolerance:g}. Raise it, or move the root of φ(z) away from 1."
         )
     return weights[: enough.argmax() + 1].clip(0, 1)
 

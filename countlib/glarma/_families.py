@@ -37,10 +37,12 @@ def distribution(family: str, mean: Array, trials: Array, kappa: float) -> Any:
     """Return SciPy's frozen distribution of counts with these conditional means."""
     from scipy import stats
 
+    from countlib.core.poisson import poisson
+
     if family == "binomial":
         return stats.binom(trials, np.minimum(mean / np.maximum(trials, 1), 1.0))
     if kappa == 0:
-        return stats.poisson(mean)
+        return poisson(mean)
     # SciPy takes a probability, and one that rounded to 1 would rule out every count but zero.
     return stats.nbinom(1 / kappa, np.minimum(1 / (1 + kappa * mean), 1 - 2.0**-53))
 

@@ -125,6 +125,12 @@ def _exploded(W: float, error: float) -> bool:
 
 
 @kernel
+def _packed(i: int, j: int) -> np.uint64:
+    """Place an entry of a symmetric matrix; unsigned, to spare the test for a negative index."""
+    return np.uint64(max(i, j) * (max(i, j) + 1) // 2 + min(i, j))
+
+
+@kernel
 def likelihood(
     y: Array,
     X: Array,
@@ -135,51 +141,48 @@ def likelihood(
     family: int,
     power: float,
     delta: Array,
+    floor: float,
+    derivatives: bool,
 ) -> tuple[float, Array, Array, Array, float, float, int]:
     """Run eq. (3) with its first and second derivatives, keeping only the lags that it needs.
 
     Returns the log-likelihood less its saturated value, the score, the observed information, the
     expected information that flows through W, the sum of squared direct scores for κ, the most that
     one count lowers the likelihood, and the row at which the recursion exploded (or −1).
-    Symmetric matrices are packed while it runs.
+    Every count lowers it, so the run also fails as soon as it is below `floor`. Without
+    `derivatives` they are left at zero. Symmetric matrices are packed while it runs.
     """
     n, r = X.shape
     k, p, lags = len(delta), len(ar), np.concatenate((ar, ma))
-    size, memory = k * (k + 1) // 2, lags.max() + 1 if len(lags) else 1
+    size, memory = k * (k + 1) // 2, 1
+    for lag in lags:
+        memory = max(memory, lag + 1)
     kappa = delta[-1] if family == NEGATIVE_BINOMIAL else 0.0
     at_zero = _stirling(kappa)
-    at = np.empty((k, k), dtype=np.uint64)
-    for i in range(k):
-        for j in range(i + 1):
-            at[i, j] = at[j, i] = i * (i + 1) // 2 + j
     # Two rings in each array: e in the first `memory` rows, and Z + e in the rest.
     rows = 2 * memory if p else memory
     past, d_past, d2_past = np.zeros(rows), np.zeros((rows, k)), np.zeros((rows, size))
-    dZ, dW, d2Z, outer = np.empty(k), np.empty(k), np.empty(size), np.empty(size)
+    dZ, dW, d2Z = np.zeros(k), np.zeros(k), np.zeros(size)
     score, observed, expected = np.zeros(k), np.zeros(size), np.zeros(size)
     llf, shape_information, surprise, now, failed = 0.0, 0.0, 0.0, 0, -1
     for t in range(n):
         now = now + 1 if now + 1 < memory else 0
-        Z = 0.0
-        dZ[:] = 0.0
-        d2Z[:] = 0.0
-        for a in range(len(lags)):
-            then = now - lags[a] + (memory if now < lags[a] else 0) + (memory if a < p else 0)
-            weight = delta[r + a]
-            Z += weight * past[then]
-            for i in range(size):
-                d2Z[i] += weight * d2_past[then, i]
-            for i in range(k):
-                dZ[i] += weight * d_past[then, i]
-                d2Z[at[r + a, i]] += d_past[then, i]
-            dZ[r + a] += past[then]
-            d2Z[at[r + a, r + a]] += d_past[then, r + a]
-        W = offset[t] + Z
-        for i in range(k):
-            dW[i] = dZ[i]
+        Z, W = 0.0, offset[t]
         for i in range(r):
             W += X[t, i] * delta[i]
-            dW[i] += X[t, i]
+        for a in range(len(lags)):
+            then = now - lags[a] + (memory if now < lags[a] else 0) + (memory if a < p else 0)
+            own, weight = r + a, delta[r + a]
+            Z += weight * past[then]
+            if derivatives:
+                for i in range(size):
+                    d2Z[i] += weight * d2_past[then, i]
+                for i in range(k):
+                    dZ[i] += weight * d_past[then, i]
+                    d2Z[_packed(own, i)] += d_past[then, i]
+                dZ[own] += past[then]
+                d2Z[_packed(own, own)] += d_past[then, own]
+        W += Z
 
         # A missing count leaves all of these at zero. Subscripts are partial derivatives.
         term = e = e_W = e_WW = l_W = l_WW = information = b = b_W = 0.0
@@ -208,44 +211,58 @@ def likelihood(
                 e_W = -mu_W * scale - power * logv_W * e
                 e_WW = -mu_WW * scale + power * (logv_W * (mu_W * scale - e_W) - logv_WW * e)
 
-        for i in range(k):
-            score[i] += l_W * dW[i]
-            d_past[now, i] = e_W * dW[i]
-            first, left = at[i, 0], dW[i]
-            for j in range(i + 1):
-                outer[first + np.uint64(j)] = left * dW[j]
-        for i in range(size):
-            observed[i] -= l_W * d2Z[i] + l_WW * outer[i]
-            expected[i] += information * outer[i]
-        for i in range(size):
-            d2_past[now, i] = e_W * d2Z[i] + e_WW * outer[i]
-        past[now] = e
-
+        l_k = l_kk = 0.0
         if seen and family == NEGATIVE_BINOMIAL:
             term, l_k, l_kk = _shape_terms(y[t], mu, kappa, at_zero)
+        llf, surprise = llf + term, max(surprise, -term)
+        if llf < floor:
+            failed = t
+            break
+        past[now] = e
+        if p:
+            past[memory + now] = Z + e
+        if not derivatives:
+            continue
+
+        for i in range(k):
+            dW[i] = left = dZ[i] + (X[t, i] if i < r else 0.0)
+            score[i] += l_W * left
+            d_past[now, i] = e_W * left
+            first = _packed(i, 0)
+            for j in range(i + 1):
+                at, outer = first + np.uint64(j), left * dW[j]
+                observed[at] -= l_W * d2Z[at] + l_WW * outer
+                expected[at] += information * outer
+                d2_past[now, at] = e_W * d2Z[at] + e_WW * outer
+        if family == NEGATIVE_BINOMIAL:
             l_Wk, e_Wk = -l_W * b, -power * (b_W * e + b * e_W)
             score[-1] += l_k
             shape_information += l_k * l_k
             d_past[now, -1] -= power * b * e
             for i in range(k):
-                observed[size - k + i] -= l_Wk * dW[i]
-                d2_past[now, size - k + i] += e_Wk * dW[i]
+                observed[_packed(k - 1, i)] -= l_Wk * dW[i]
+                d2_past[now, _packed(k - 1, i)] += e_Wk * dW[i]
             observed[-1] -= l_Wk * dW[-1] + l_kk
             d2_past[now, -1] += e_Wk * dW[-1] + power * (power + 1) * b * b * e
-        llf, surprise = llf + term, max(surprise, -term)
-        if p:
-            past[memory + now] = Z + e
-            for i in range(k):
+        for i in range(k):
+            if p:
                 d_past[memory + now, i] = dZ[i] + d_past[now, i]
-            for i in range(size):
+            dZ[i] = 0.0
+        for i in range(size):
+            if p:
                 d2_past[memory + now, i] = d2Z[i] + d2_past[now, i]
+            d2Z[i] = 0.0
 
-    if failed < 0 and not np.isfinite(llf + score.sum() + observed.sum() + expected.sum()):
-        failed = n - 1
-    full_observed, full_expected = np.empty((k, k)), np.empty((k, k))
+    full_observed, full_expected, total = np.empty((k, k)), np.empty((k, k)), llf
     for i in range(k):
         for j in range(k):
-            full_observed[i, j], full_expected[i, j] = observed[at[i, j]], expected[at[i, j]]
+            full_observed[i, j], full_expected[i, j] = (
+                observed[_packed(i, j)],
+                expected[_packed(i, j)],
+            )
+            total += score[i] + full_observed[i, j] + full_expected[i, j]
+    if failed < 0 and not np.isfinite(total):
+        failed = n - 1
     return llf, score, full_observed, full_expected, shape_information, surprise, failed
 
 

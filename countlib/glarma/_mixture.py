@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from countlib.core.options import Array, check_number
-from countlib.diagnostics._quantiles import quantile, search_quantile
+from countlib.core.quantiles import search_quantile
 from countlib.glarma._families import distribution
 
 # Pooling over this width moves a probability by some two parts in 1,000, out in the 0.1% tails.
@@ -62,7 +62,7 @@ class Mixture:
         """Return the least k with P(Y ≤ k) ≥ q, for one q strictly between 0 and 1."""
         q = check_number("q", q, above=0, below=1)
         if len(self._weights) == 1:
-            return quantile(self._components, q)[0]
+            return self._components.ppf(q)[0]
         return search_quantile(self, q, self._median)
 
     def _average(self, function: Callable[[Array], Array], k: ArrayLike) -> Array:

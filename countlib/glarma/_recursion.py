@@ -1,12 +1,13 @@
 """A GLARMA model without its data: the family, the lags and the scaling of the residuals."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from countlib.core.options import Array, check_integer, check_number, check_option
+from countlib.core import limits
+from countlib.core.options import Array, check_integer, check_lag, check_number, check_option
 from countlib.glarma import _kernels
 from countlib.glarma._kernels import Lags
 
@@ -15,8 +16,6 @@ FAMILIES = {
     "negative_binomial": _kernels.NEGATIVE_BINOMIAL,
     "binomial": _kernels.BINOMIAL,
 }
-MAX_LAGS = 200
-LONGEST_LAG = 20_000
 
 EXPLOSION_REMEDY = (
     "The AR or MA coefficients are too large for counts of this size. A residual_power of 1 or "
@@ -34,14 +33,19 @@ class Path(NamedTuple):
     failed: int
 
 
-@dataclass(frozen=True)
 class Recursion:
     """Eq. (3). Its `weights` are the AR coefficients and then the MA ones; κ is 1/shape."""
 
-    ar: Lags
-    ma: Lags
-    family: str
-    power: float
+    def __init__(self, ar: Lags, ma: Lags, family: str, power: float) -> None:
+        self.ar, self.ma, self.family, self.power = ar, ma, family, power
+        #: The number of weights, and the longest lag.
+        self.size, self.memory = len(ar) + len(ma), max([0, *ar.tolist(), *ma.tolist()])
+        #: The lags that are both AR and MA lags.
+        self.shared: list[int] = sorted(set(ar.tolist()) & set(ma.tolist()))
+        #: Whether κ is a parameter.
+        self.has_shape = family == "negative_binomial"
+        #: What the kernels need to know of it.
+        self.arguments = ar, ma, FAMILIES[family], power
 
     @classmethod
     def checked(cls, ar: Any, ma: Any, family: Any, power: Any) -> "Recursion":
@@ -54,35 +58,10 @@ class Recursion:
         )
 
     @property
-    def size(self) -> int:
-        """The number of weights."""
-        return len(self.ar) + len(self.ma)
-
-    @property
-    def memory(self) -> int:
-        """The longest lag."""
-        return max([0, *self.ar.tolist(), *self.ma.tolist()])
-
-    @property
-    def shared(self) -> list[int]:
-        """The lags that are both AR and MA lags."""
-        return sorted(set(self.ar.tolist()) & set(self.ma.tolist()))
-
-    @property
-    def has_shape(self) -> bool:
-        """Whether κ is a parameter."""
-        return self.family == "negative_binomial"
-
-    @property
     def names(self) -> list[str]:
         """The names of the parameters that follow the regression's."""
         ar, ma = self.ar.tolist(), self.ma.tolist()
         return [f"ar.L{j}" for j in ar] + [f"ma.L{j}" for j in ma] + ["shape"] * self.has_shape
-
-    @property
-    def arguments(self) -> tuple[Lags, Lags, int, float]:
-        """What the kernels need to know of it."""
-        return self.ar, self.ma, FAMILIES[self.family], self.power
 
     def run(
         self,
@@ -96,10 +75,9 @@ class Recursion:
         nobs = len(regression)
         (Z, e), mean = np.zeros((2, self.memory + nobs)), np.zeros(nobs)
         y, rng = (source, None) if isinstance(source, np.ndarray) else (np.zeros(nobs), source)
-        with np.errstate(all="ignore"):  # Matters only when compilation is off.
-            failed = _kernels.run(
-                y, regression, trials, *self.arguments, weights, kappa, Z, e, mean, rng
-            )
+        failed = _kernels.run(
+            y, regression, trials, *self.arguments, weights, kappa, Z, e, mean, rng
+        )
         return Path(y, mean, Z, e, failed)
 
     def futures(
@@ -116,10 +94,9 @@ class Recursion:
         steps, start = len(regression), len(past.y)
         Z, e = (np.append(values[start:], np.zeros(steps)) for values in (past.Z, past.e))
         y, mean = np.zeros((2, replications, steps))
-        with np.errstate(all="ignore"):
-            survived = _kernels.futures(
-                rng, regression, trials, *self.arguments, weights, kappa, Z, e, y, mean
-            )
+        survived = _kernels.futures(
+            rng, regression, trials, *self.arguments, weights, kappa, Z, e, y, mean
+        )
         return y[survived], mean[survived]
 
     def polynomials(self, weights: Array) -> tuple[Array, Array]:
@@ -131,7 +108,7 @@ class Recursion:
 
     def faults(self, weights: Array) -> list[str]:
         """Say which of the paper's conditions on the zeros of φ(z) and θ(z) the filter breaks."""
-        if np.abs(weights).sum() < 1:
+        if sum(map(abs, weights.tolist())) < 1:
             return []
         phi, theta = self.polynomials(weights)
         conditions = {"not stationary": phi, "not invertible": theta}
@@ -153,13 +130,12 @@ def as_lags(name: str, lags: Any) -> Lags:
     if isinstance(lags, str | Mapping):
         raise ValueError(f"{name} must be an integer or a list of lags, not {lags!r}.")
     if not isinstance(lags, Iterable):
-        order = 0 if lags is None else check_integer(name, lags, minimum=0, maximum=MAX_LAGS)
+        order = 0 if lags is None else check_integer(name, lags, minimum=0, maximum=limits.ORDER)
         return np.arange(1, order + 1, dtype=np.int64)
-    values = sorted(
-        check_integer(f"Each lag in {name}", lag, minimum=1, maximum=LONGEST_LAG) for lag in lags
-    )
+    given = islice(lags, limits.ORDER + 1)
+    values = sorted(check_lag(f"Each lag in {name}", lag, minimum=1) for lag in given)
+    if len(values) > limits.ORDER:
+        raise ValueError(f"{name} may have at most {limits.ORDER} lags.")
     if len(set(values)) < len(values):
         raise ValueError(f"{name} names a lag more than once: {values}.")
-    if len(values) > MAX_LAGS:
-        raise ValueError(f"{name} has {len(values)} lags; the limit is {MAX_LAGS}.")
     return np.array(values, dtype=np.int64)

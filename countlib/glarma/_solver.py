@@ -1,34 +1,22 @@
 """Maximise a GLARMA likelihood by Newton–Raphson, with step halving and Fisher scoring."""
 
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from countlib.core.glm import MAX_ITER, fit_poisson
 from countlib.core.options import Array
-from countlib.glarma import _kernels
+from countlib.glarma._direction import direction
+from countlib.glarma._problem import Point, Problem
 from countlib.glarma._recursion import Recursion
 
 # The iteration ends within a millionth of a standard error of the maximum.
 _TOLERANCE = 1e-12
 _HALVINGS = {"newton": 8, "scoring": 60}
-
-
-class Point(NamedTuple):
-    """The likelihood and its derivatives at `delta`, as `_kernels.likelihood` describes them."""
-
-    delta: Array
-    llf: float
-    score: Array
-    observed: Array
-    expected: Array
-    shape_information: float
-    surprise: float
-    failed: int
+# A recursion that multiplies the information on β by more than this is unstable.
+_MAX_GROWTH = 1e3
 
 
 class Step(NamedTuple):
@@ -46,28 +34,7 @@ class Solution(NamedTuple):
     point: Point
     steps: list[Step]
     trouble: str
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A likelihood in δ = (regression coefficients, weights, κ)."""
-
-    y: Array
-    X: Array
-    offset: Array
-    trials: Array
-    recursion: Recursion
-
-    def at(self, delta: Array) -> Point:
-        """Evaluate the likelihood."""
-        data = self.y, self.X, self.offset, self.trials
-        with np.errstate(all="ignore"):  # Matters only when compilation is off.
-            return Point(delta, *_kernels.likelihood(*data, *self.recursion.arguments, delta))
-
-    def without_lags(self) -> "Problem":
-        """Return the generalised linear model with the same family, offset and counts."""
-        none = self.recursion.ar[:0]
-        return replace(self, recursion=replace(self.recursion, ar=none, ma=none))
+    unstable: bool = False
 
 
 def glm_estimate(problem: Problem) -> Array:
@@ -88,52 +55,84 @@ def glm_estimate(problem: Problem) -> Array:
     return maximise(glm, glm.at(start), "newton", MAX_ITER).point.delta
 
 
-def from_glm(problem: Problem, start: Point, method: str, max_iter: int) -> Solution:
+def solve(problem: Problem, start: Point, method: str, max_iter: int, restart: bool) -> Solution:
+    """Maximise from `start`. If it is the GLM, `restart` allows other starts too."""
+    if restart:
+        solution = _from_glm(problem, start, method, max_iter)
+    elif problem.split(start.delta)[1].any():
+        solution = maximise(problem, start, method, max_iter)
+    else:
+        solution = _from_rest(problem, start, method, max_iter)
+    return Solution(*solution[:3], _unstable(problem, start, solution.point))
+
+
+def _unstable(problem: Problem, start: Point, end: Point) -> bool:
+    """Judge by the information on β, a sum of squares of ∂W/∂β that instability inflates."""
+    r = problem.X.shape[1]
+    before, after = (sum(point.expected.diagonal()[:r].tolist()) for point in (start, end))
+    return bool(after > _MAX_GROWTH * before)
+
+
+def _from_glm(problem: Problem, start: Point, method: str, max_iter: int) -> Solution:
     """Maximise from the GLM's estimates, and once more if the result looks like a false maximum.
 
     Strong feedback makes spikes. The true filter foresees them, but a weaker one turns each into
     a huge residual, and that can wall off a false maximum near the GLM. So if the fit leaves a
     count very unlikely, we restart from a fit that treats the GLM's outliers as missing.
     """
-    first = from_rest(problem, start, method, max_iter)
+    first = _from_rest(problem, start, method, max_iter)
     plausible = first.point.surprise < 4 + math.log(len(problem.y))
     if not problem.recursion.size or (plausible and not first.trouble):
         return first
     # The GLM's Pearson residuals are those of this recursion with λ = ½ and zero weights.
-    recursion, r = replace(problem.recursion, power=0.5), problem.X.shape[1]
-    kappa = start.delta[-1] if recursion.has_shape else 0.0
-    regression, weights = problem.X @ start.delta[:r] + problem.offset, np.zeros(recursion.size)
-    pearson = recursion.run(problem.y, regression, problem.trials, weights, kappa).e
-    outliers = abs(pearson[recursion.memory :]) > 3
+    ar, ma, family = problem.recursion.ar, problem.recursion.ma, problem.recursion.family
+    pearson = problem._replace(recursion=Recursion(ar, ma, family, 0.5)).path(start.delta).e
+    outliers = abs(pearson[problem.recursion.memory :]) > 3
     if not 0 < outliers.mean() < 0.5:
         return first
-    trimmed = replace(problem, y=np.where(outliers, np.nan, problem.y))
-    robust = from_rest(trimmed, trimmed.at(start.delta), method, max_iter).point.delta
+    trimmed = problem._replace(y=np.where(outliers, np.nan, problem.y))
+    robust = _from_rest(trimmed, trimmed.at(start.delta), method, max_iter).point.delta
     second = maximise(problem, problem.at(robust), method, max_iter)
     if second.trouble or second.point.llf < (start if first.trouble else first.point).llf + 1e-4:
         return first
+    return _after(first, second)
+
+
+def _after(first: Solution, second: Solution) -> Solution:
+    """Return the second solution, with the way to the first in its history."""
     restart = second.steps[0]._replace(kind="restart")
     return second._replace(steps=[*first.steps, restart, *second.steps[1:]])
 
 
-def from_rest(problem: Problem, start: Point, method: str, max_iter: int) -> Solution:
+def _from_rest(problem: Problem, start: Point, method: str, max_iter: int) -> Solution:
     """Maximise from a start whose weights are all zero.
 
     There an AR and an MA term of the same lag have the same derivative, so the information is
     singular. We fit with one of each such pair held at zero and then release it, both ways round.
+    If both fail, we try two more points at which a pair cancels, and so gives the same likelihood.
     """
     recursion = problem.recursion
     if not (shared := recursion.shared):
         return maximise(problem, start, method, max_iter)
-    solutions = []
     first = problem.X.shape[1]
-    for lags, position in ((recursion.ar, first), (recursion.ma, first + len(recursion.ar))):
+    ar = first + np.searchsorted(recursion.ar, shared)
+    ma = first + len(recursion.ar) + np.searchsorted(recursion.ma, shared)
+    solutions = []
+    for held in (ar, ma):
         free = np.ones(len(start.delta), dtype=bool)
-        free[position + np.searchsorted(lags, shared)] = False
+        free[held] = False
         early = maximise(problem, start, method, max_iter // 2, free)
         late = maximise(problem, early.point, method, max_iter - len(early.steps) + 1)
         solutions.append(late._replace(steps=early.steps + late.steps[1:]))
-    return max(solutions, key=lambda solution: (not solution.trouble, solution.point.llf))
+    best = max(solutions, key=lambda solution: (not solution.trouble, solution.point.llf))
+    for weight in (0.8, -0.8):
+        if best.trouble:
+            delta = start.delta.copy()
+            delta[ar[0]], delta[ma[0]] = weight, -weight
+            other = maximise(problem, problem.at(delta), method, max_iter)
+            if not (other.trouble or _unstable(problem, start, other.point)):
+                best = _after(best, other)
+    return best
 
 
 def maximise(
@@ -148,25 +147,32 @@ def maximise(
     if point.failed >= 0:
         return Solution(point, steps, "the recursion explodes at the starting values")
     bounded = problem.recursion.has_shape
+    free = np.ones(len(point.delta), dtype=bool) if free is None else free
     kinds = ("newton", "scoring") if method == "newton" else ("scoring",)
     # Rounding grows with the counts, in the likelihood and in the score.
-    total = float(np.nansum(problem.y))
+    total = float(np.fmax(problem.y, 0).sum())
     tolerance, noise = _TOLERANCE + 1e-27 * total, 1e-13 * math.sqrt(total)
     while True:
         for kind in kinds:
-            direction = _direction(point, kind, free, bounded)
-            if direction is None:
+            information = point.observed if kind == "newton" else _fisher(point)
+            step, decrement, size = direction(information, point.score, point.delta, free, bounded)
+            if decrement < 0:
                 continue
-            decrement = float(direction @ point.score)
             # On the way to an infinite estimate the decrement vanishes too, but the steps do not.
-            if decrement < tolerance and (abs(direction) < 1e-3 * (1 + abs(point.delta))).all():
-                if kind == "newton" or _direction(point, "newton", free, bounded) is not None:
+            if decrement < tolerance and size < 1e-3:
+                if kind == "newton" or (
+                    direction(point.observed, point.score, point.delta, free, bounded)[1] >= 0
+                ):
                     return Solution(point, steps, "")
                 return Solution(point, steps, "the likelihood has no strict maximum where it ended")
             if len(steps) > max_iter:
                 return Solution(point, steps, "it reached max_iter")
+            length = 1.0
+            if method == "scoring" and (curvature := step @ point.observed @ step) > 0:
+                # Fisher's step can be far too long or short. Along it we know the true curvature.
+                length = min(decrement / curvature, 8.0)
             slack = noise + 1e-12 * abs(point.llf)
-            if found := _search(problem, point, direction, decrement, slack, _HALVINGS[kind]):
+            if found := _search(problem, point, step, length, decrement, slack, _HALVINGS[kind]):
                 point, length = found
                 steps.append(Step(point.delta, point.llf, kind, length))
                 break
@@ -174,61 +180,38 @@ def maximise(
             return Solution(point, steps, "no step raises the likelihood")
 
 
-def _direction(
-    point: Point, kind: str, free: NDArray[np.bool_] | None, bounded: bool
-) -> Array | None:
-    """Return Newton's or Fisher's step, or None where the information is not positive definite."""
-    information = point.observed
-    if kind == "scoring":
-        # The ridge lets the iteration leave a point at which the parameters are not identified.
-        information = point.expected.copy()
-        information[-1, -1] += point.shape_information
-        diagonal = information.diagonal()
-        information += np.diag(np.where(diagonal > 0, 1e-9 * diagonal, 1.0))
-    direction = _solve(information, point.score, free)
-    at_limit = bounded and point.delta[-1] == 0
-    if at_limit and (point.score[-1] <= 0 or (direction is not None and direction[-1] < 0)):
-        free = np.ones(len(point.delta), dtype=bool) if free is None else free.copy()
-        free[-1] = False
-        return _solve(information, point.score, free)
-    return direction
-
-
-def _solve(information: Array, score: Array, free: NDArray[np.bool_] | None) -> Array | None:
-    if free is not None:
-        information = np.where(np.outer(free, free), information, np.eye(len(free)))
-        score = np.where(free, score, 0.0)
-    factor = _cholesky(information)
-    return None if factor is None else lapack.dpotrs(factor, score)[0]
-
-
-def _cholesky(matrix: Array) -> Array | None:
-    factor, failed = lapack.dpotrf(matrix)
-    return None if failed or (factor.diagonal() ** 2 < 1e-13 * matrix.diagonal()).any() else factor
-
-
-def invert(information: Array) -> Array | None:
-    """Invert an information matrix, or return None if it is not positive definite."""
-    if (factor := _cholesky(information)) is None:
-        return None
-    root = lapack.dtrtri(factor)[0]
-    return root @ root.T
+def _fisher(point: Point) -> Array:
+    """Return the matrix of a scoring step; its ridge lets it leave an unidentified point."""
+    information = point.expected.copy()
+    information[-1, -1] += point.shape_information
+    diagonal = information.reshape(-1)[:: len(information) + 1]
+    diagonal *= 1 + 1e-9
+    diagonal[diagonal <= 0] = 1.0
+    return information
 
 
 def _search(
-    problem: Problem, point: Point, direction: Array, decrement: float, slack: float, halvings: int
+    problem: Problem,
+    point: Point,
+    step: Array,
+    length: float,
+    decrement: float,
+    slack: float,
+    halvings: int,
 ) -> tuple[Point, float] | None:
     """Halve a step until it earns part of the gain that its slope promises."""
     room = math.inf
-    if problem.recursion.has_shape and direction[-1] < 0:
-        room = -point.delta[-1] / direction[-1]
-    length = min(1.0, room)
-    for _ in range(halvings):
-        delta = point.delta + length * direction
+    if problem.recursion.has_shape and step[-1] < 0:
+        room = -point.delta[-1] / step[-1]
+    length = min(length, room)
+    for halved in range(halvings):
+        delta = point.delta + length * step
         if length == room:
             delta[-1] = 0.0
-        trial = problem.at(delta)
-        if trial.failed < 0 and trial.llf - point.llf >= 0.1 * length * decrement - slack:
+        floor = point.llf + 0.1 * length * decrement - slack
+        # A step that has failed once is likely to fail again, so its derivatives can wait.
+        promising = not halved or problem.at(delta, floor, False).failed < 0
+        if promising and (trial := problem.at(delta, floor)).failed < 0:
             return trial, length
         length /= 2
     return None

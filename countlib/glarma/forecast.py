@@ -2,22 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.future import future_index
-from countlib.core.options import Array, Seed, check_integer
+from countlib.core.options import Array, Seed, as_generator, check_replications, check_steps
 from countlib.glarma._future import future_rows
 from countlib.glarma._mixture import Mixture
 from countlib.glarma._recursion import EXPLOSION_REMEDY
-from countlib.results.forecast import Forecast, as_counts, check_steps
+from countlib.results.forecast import Forecast, as_counts
 
 if TYPE_CHECKING:
     from countlib.glarma.results import GLARMAResult
-
-_MAX_DRAWS = 5 * 10**7
 
 
 class GLARMAForecast(Forecast):
@@ -75,14 +72,12 @@ def make_forecast(
 ) -> GLARMAForecast:
     """Carry the fitted recursion on; `GLARMAResult.forecast` describes the arguments."""
     steps = check_steps(steps)
-    replications = check_integer("replications", replications, minimum=1)
-    if steps * replications > _MAX_DRAWS:
-        raise ValueError(f"steps × replications may be at most {_MAX_DRAWS:,}. Lower one of them.")
+    replications = check_replications(replications, each=steps)
     model, recursion = fit.model, fit.model._recursion
     index = future_index(model._design.index, steps)
     X, shift, sizes = future_rows(model, index, exog, offset, trials)
     regression = X @ fit._params[: X.shape[1]] + shift
-    rng = np.random.default_rng(seed)
+    rng = as_generator(seed)
     paths, means = recursion.futures(
         rng, replications, regression, sizes, fit._weights, fit._kappa, fit._path
     )

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,17 +10,16 @@ import pandas as pd
 
 from countlib.core.design import check_estimate_exists, check_log_offset, listed, make_design
 from countlib.core.errors import DataError, warn
-from countlib.core.inputs import as_column, check_time_order, common_index, describe_row
+from countlib.core.inputs import Column, check_time_order, common_index, describe_row
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_integer, check_lag, check_option
-from countlib.glarma import _kernels
-from countlib.glarma._families import as_trials, shape_information
+from countlib.core.options import Array, check_lag, check_max_iter, check_option
+from countlib.glarma._families import as_trials
+from countlib.glarma._problem import Point, Problem
 from countlib.glarma._recursion import EXPLOSION_REMEDY, Path, Recursion
-from countlib.glarma._solver import Point, Problem, from_glm, from_rest, glm_estimate, maximise
+from countlib.glarma._solver import glm_estimate, solve
 from countlib.glarma.results import GLARMAResult
 
 _MAX_WORKSPACE = 2**27  # Floats, which is a gigabyte.
-_MAX_GROWTH = 1e3
 
 
 class GLARMA(RegressionModel):
@@ -102,33 +102,7 @@ class GLARMA(RegressionModel):
         self._design = design
         self._nobs = nobs - int(np.isnan(design.y).sum())
         self._named_columns = isinstance(X, pd.DataFrame)
-        self._column_names: dict[str, str] = {}
         self._set_recursion(recursion)
-
-    @classmethod
-    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> Self:
-        """Build the model from a formula, which has an intercept unless it says ``- 1``.
-
-        Parameters
-        ----------
-        formula : str
-            For example ``"cases ~ trend() + harmonics(12, 2) + C(region)"``. With t = 1, ..., n
-            the row number, ``trend(origin=0, scale=n)`` is (t − origin)/scale, and
-            ``harmonics(period, k=1, origin=0)`` is the first k pairs of waves of that period, or
-            those in a list k. A formula runs as Python code, so use none that you do not trust.
-        data : DataFrame
-            No row is ever dropped.
-        **options
-            The model's other arguments. ``offset`` and ``trials`` may be the names of columns;
-            a forecast then looks for the same columns among the future rows.
-        """
-        model = super().from_formula(formula, data, **options)
-        model._column_names = {
-            argument: name
-            for argument in cls._column_arguments
-            if isinstance(name := options.get(argument), str)
-        }
-        return model
 
     def _set_recursion(self, recursion: Recursion) -> None:
         design, added = self._design, recursion.names
@@ -192,7 +166,8 @@ class GLARMA(RegressionModel):
             The matrix whose inverse is the covariance: minus the Hessian, or the paper's eq. (5).
         method : {"newton", "scoring"}
             Newton–Raphson takes a step of Fisher scoring wherever its own step fails;
-            ``"scoring"`` takes no others. Both halve a step until it raises the likelihood.
+            ``"scoring"`` takes no others, and fits their length to the curvature. Both halve a
+            step until it raises the likelihood.
         start_params : array_like, optional
             Climb from here alone, with no restart.
         max_iter : int
@@ -203,12 +178,13 @@ class GLARMA(RegressionModel):
         ConvergenceWarning
             If the iteration did not end at a strict maximum.
         EstimationWarning
-            If the filter is not stationary, not invertible or unstable, the shape is infinite, or
-            the fit all but rules out one of the counts.
+            If the filter is not stationary, not invertible or unstable, or looks like the twin of
+            one that is not invertible; if the shape is infinite; or if the fit all but rules out
+            one of the counts.
         """
         check_option("information", information, ("observed", "expected"))
         check_option("method", method, ("newton", "scoring"))
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        max_iter = check_max_iter(max_iter)
         results = self._fit(information, method, start_params, max_iter)
         for message, category in results._warnings:
             warn(message, category)
@@ -230,15 +206,8 @@ class GLARMA(RegressionModel):
                 "offset (the logarithm of an exposure), and residual_power."
             )
         self._refuse_explosion(start.failed)
-        if start_params is None:
-            solution = from_glm(problem, start, method, max_iter)
-        elif delta[r : r + self._recursion.size].any():
-            solution = maximise(problem, start, method, max_iter)
-        else:
-            solution = from_rest(problem, start, method, max_iter)
-        # The information on β is a sum of squares of ∂W/∂β, which an unstable filter inflates.
-        growth = solution.point.expected[:r, :r].trace() / start.expected[:r, :r].trace()
-        return GLARMAResult(self, solution, information, unstable=growth > _MAX_GROWTH)
+        solution = solve(problem, start, method, max_iter, restart=start_params is None)
+        return GLARMAResult(self, problem, solution, information)
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood: eq. (4), with the terms that hold no parameter.
@@ -246,7 +215,7 @@ class GLARMA(RegressionModel):
         `params` has the order of a fit's: regression, AR, MA, shape. This method and those below
         raise `DataError` if the recursion explodes.
         """
-        return self._point(params).llf + self._saturated()
+        return self._point(params, derivatives=False).llf + self._saturated
 
     def score(self, params: Any) -> Array:
         """Return the gradient of the log-likelihood, by the recursions of §2.1."""
@@ -266,7 +235,7 @@ class GLARMA(RegressionModel):
         """Return the expected information given each count's past: n times the mean in eq. (5)."""
         point = self._point(params)
         slopes = self._slopes(point.delta)
-        return self._expected(point, self._design.X) * np.outer(slopes, slopes)
+        return self._problem(self._design.X).expected(point) * np.outer(slopes, slopes)
 
     def states(self, params: Any) -> pd.DataFrame:
         """Run the recursion at `params`.
@@ -279,7 +248,7 @@ class GLARMA(RegressionModel):
         """
         design, memory = self._design, self._recursion.memory
         delta = self._read(params, "params")
-        path = self._path(delta, design.X)
+        path = self._checked(self._problem(design.X).path(delta))
         columns = {
             "predictor": design.X @ delta[: len(design.names)] + design.offset + path.Z[memory:],
             "serial": path.Z[memory:],
@@ -291,37 +260,18 @@ class GLARMA(RegressionModel):
     def _problem(self, X: Array) -> Problem:
         return Problem(self._design.y, X, self._design.offset, self._trials, self._recursion)
 
-    def _point(self, params: Any) -> Point:
-        point = self._problem(self._design.X).at(self._read(params, "params"))
+    def _point(self, params: Any, derivatives: bool = True) -> Point:
+        point = self._problem(self._design.X).at(self._read(params, "params"), -np.inf, derivatives)
         self._refuse_explosion(point.failed)
         return point
 
-    def _path(self, delta: Array, X: Array, rng: np.random.Generator | None = None) -> Path:
-        beta, weights, kappa = self._split(delta)
-        source, regression = self._design.y if rng is None else rng, X @ beta + self._design.offset
-        path = self._recursion.run(source, regression, self._trials, weights, kappa)
+    def _checked(self, path: Path) -> Path:
         self._refuse_explosion(path.failed)
         return path
 
-    def _expected(self, point: Point, X: Array) -> Array:
-        information = point.expected.copy()
-        if self._recursion.has_shape:
-            mean = self._path(point.delta, X).mean[~np.isnan(self._design.y)]
-            information[-1, -1] += shape_information(mean, point.delta[-1])
-        return information
-
+    @cached_property
     def _saturated(self) -> float:
-        y = self._design.y
-        total = _kernels.saturated(y)
-        if self.family == "binomial":
-            total += _kernels.saturated(self._trials - y)
-            total -= _kernels.saturated(self._trials[~np.isnan(y)])
-        return float(total)
-
-    def _split(self, delta: Array) -> tuple[Array, Array, float]:
-        r = len(self._design.names)
-        kappa = float(delta[-1]) if self._recursion.has_shape else 0.0
-        return delta[:r], delta[r : r + self._recursion.size], kappa
+        return self._problem(self._design.X).saturated()
 
     def _slopes(self, delta: Array) -> Array:
         """Differentiate δ, which ends in κ = 1/shape, by the user's parameters."""
@@ -345,7 +295,8 @@ class GLARMA(RegressionModel):
             if not delta[-1] > 0:
                 raise ValueError(f"The shape in {name} must be above zero, not {delta[-1]:g}.")
             delta[-1] = 1 / delta[-1]
-        return as_column(delta, name).values
+        Column(delta, name).check_finite()
+        return delta
 
     def _row(self, position: int) -> str:
         return describe_row(self._design.response.index, position)

@@ -8,19 +8,17 @@ import pandas as pd
 from scipy import special
 
 from countlib import diagnostics
-from countlib.core.errors import (
-    ConvergenceWarning,
-    CountlibWarning,
-    DataError,
-    EstimationWarning,
-    warn,
-)
+from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.glm import MAX_ITER
 from countlib.core.hypothesis import chi2_test
-from countlib.core.options import Array, Seed, check_alpha, check_integer
+from countlib.core.options import Array, Seed, as_generator, check_alpha, check_lag
 from countlib.diagnostics._figure import predictive_figure
+from countlib.glarma._covariance import covariance
 from countlib.glarma._families import distribution
+from countlib.glarma._problem import Problem
 from countlib.glarma._recursion import Path
-from countlib.glarma._solver import Solution, invert
+from countlib.glarma._solver import Solution
+from countlib.glarma._warnings import find_warnings
 from countlib.glarma.forecast import GLARMAForecast, make_forecast
 from countlib.results import HypothesisTest, Result
 
@@ -39,7 +37,7 @@ class GLARMAResult(Result):
     `params` holds the regression coefficients, then ``ar.L1``, ..., ``ma.L1``, ..., and the
     negative binomial's ``shape``. The shape's test and interval are those of 1/shape, so the test
     is of the Poisson model. Without overdispersion the shape and its standard error are infinite,
-    and all else is the Poisson fit's.
+    and all else is the Poisson fit's. Every kind of residual is NaN at a missing count.
 
     Attributes
     ----------
@@ -62,41 +60,24 @@ class GLARMAResult(Result):
     statistic = 27.193, df = 3, p-value = 5.36e-06
     """
 
-    def __init__(
-        self, model: "GLARMA", solution: Solution, information: str, *, unstable: bool
-    ) -> None:
-        design, point = model._design, solution.point
-        self.model = model
-        self.llf = float(point.llf) + model._saturated()
-        self._missing = len(design.y) - model._nobs
-        self.iterations = len(solution.steps) - 1
-        self._steps, self._information, self._delta = solution.steps, information, point.delta
-        _, self._weights, self._kappa = model._split(point.delta)
-        self._misfit = point.surprise > 20 + np.log(len(design.y))
-        self._at_limit = model._recursion.has_shape and self._kappa == 0
+    model: "GLARMA"
 
-        size, r = len(point.delta), len(design.names)
-        observed = information == "observed"
-        matrix = point.observed if observed else model._expected(point, design.basis)
-        if self._at_limit:
-            # κ is held at its bound; its own variance serves only for the shape's lower limit.
-            matrix = matrix.copy()
-            matrix[-1] = matrix[:, -1] = 0.0
-            matrix[-1, -1] = model._expected(point, design.basis)[-1, -1]
-        inverse = invert(matrix)
-        covariance = np.full((size, size), np.nan) if inverse is None else inverse
-        self._kappa_variance = covariance[-1, -1]
-        jacobian = np.eye(size)
-        jacobian[:r, :r] = design.to_user
-        if self._kappa:
-            jacobian[-1, -1] = -(self._kappa**-2)
-        covariance = jacobian @ covariance @ jacobian.T
-        if self._at_limit:
-            covariance[-1, -1] = np.inf
-        trouble = solution.trouble or ("the information is singular" if inverse is None else "")
-        params = self._for_user(point.delta)
-        super().__init__(model._names, params, covariance, model._nobs, not trouble)
-        self._warnings = self._find_warnings(trouble, inverse is None, unstable)
+    def __init__(
+        self, model: "GLARMA", problem: Problem, solution: Solution, information: str
+    ) -> None:
+        point = solution.point
+        self.model = model
+        self.llf = float(point.llf) + model._saturated
+        self.iterations = len(solution.steps) - 1
+        self._problem, self._steps, self._information = problem, solution.steps, information
+        self._delta = point.delta
+        _, self._weights, self._kappa = problem.split(point.delta)
+        self._at_limit = problem.recursion.has_shape and self._kappa == 0
+        found = covariance(problem, point, information, model._design.to_user)
+        self._kappa_variance = found.kappa_variance
+        params, converged = self._for_user(point.delta), not (solution.trouble or found.singular)
+        super().__init__(model._names, params, found.matrix, model._nobs, converged)
+        self._warnings = find_warnings(self, solution, found.singular)
 
     def _for_user(self, delta: Array) -> Array:
         params, to_user = delta.copy(), self.model._design.to_user
@@ -104,66 +85,6 @@ class GLARMAResult(Result):
         if self.model._recursion.has_shape:
             params[-1] = 1 / delta[-1] if delta[-1] else np.inf
         return params
-
-    def _find_warnings(
-        self, trouble: str, singular: bool, unstable: bool
-    ) -> list[tuple[str, type[CountlibWarning]]]:
-        recursion = self.model._recursion
-        found: list[tuple[str, type[CountlibWarning]]] = []
-        if trouble:
-            message = f"GLARMA did not converge: {trouble}. "
-            if singular:
-                message += "The parameters are not identified there, and have no standard errors. "
-            if shared := recursion.shared:
-                message += f"The AR and MA terms at lags {shared} may cancel; keep one of each."
-            else:
-                message += "Try fewer lags, another residual_power or family, or start_params."
-            found.append((message, ConvergenceWarning))
-        if faults := recursion.faults(self._weights):
-            message = (
-                f"The fitted filter is {' and '.join(faults)}: its polynomial has a zero on or "
-                "inside the unit circle, so standard errors and forecasts may mislead. Look for a "
-                "trend that the regressors miss, or try other lags or another residual_power."
-            )
-            if "not invertible" in faults and self._small_residuals():
-                message += (
-                    " But these residuals are on a small scale, on which large MA coefficients "
-                    "can be harmless."
-                )
-            found.append((message, EstimationWarning))
-        if unstable:
-            message = (
-                "The fitted recursion is unstable: it amplifies a small change in the early "
-                "predictors instead of forgetting it, so the likelihood is rough and the standard "
-                "errors are too small. An outlier, a short series or too many lags can cause this."
-            )
-            found.append((message, EstimationWarning))
-        if self._misfit:
-            message = (
-                "At least one count is all but impossible under this fit, so its standard errors "
-                "may be far too small. Look for an outlier, for overdispersion, or for a higher "
-                "maximum from other start_params."
-            )
-            found.append((message, EstimationWarning))
-        if self._at_limit and not trouble:
-            message = (
-                "The counts are not overdispersed, so the shape is infinite and this fit is the "
-                "Poisson limit. Use family='poisson'."
-            )
-            found.append((message, EstimationWarning))
-        return found
-
-    def _small_residuals(self) -> bool:
-        """Say whether a residual moves, on average, by less than half as much as its predictor."""
-        try:
-            mean, trials = self._path.mean, np.maximum(self.model._trials, 1)
-        except DataError:  # The mean of a missing count overflows, which the likelihood allows.
-            return False
-        binomial = self.model.family == "binomial"
-        variance = mean * (1 - mean / trials if binomial else 1 + self._kappa * mean)
-        slope = variance if binomial else mean
-        with np.errstate(all="ignore"):
-            return bool(np.mean(slope / variance**self.model.residual_power) < 0.5)
 
     @property
     def aic(self) -> float:
@@ -210,17 +131,12 @@ class GLARMAResult(Result):
 
     @cached_property
     def _path(self) -> Path:
-        return self.model._path(self._delta, self.model._design.basis)
+        return self.model._checked(self._problem.path(self._delta))
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The mean of each count given its past, also where the count is missing."""
-        return self._series(self._path.mean, "fitted")
-
-    @property
-    def resid_response(self) -> pd.Series:
-        """Each count less its fitted mean. Every kind of residual is NaN at a missing count."""
-        return self._series(self.model._design.y - self._path.mean, "resid_response")
+        return self._by_row(self._path.mean, "fitted")
 
     @property
     def resid_pearson(self) -> pd.Series:
@@ -243,7 +159,7 @@ class GLARMAResult(Result):
         """Return the weights τ_j of eq. (2): a residual's effect on the predictor j rows on."""
         from scipy.signal import lfilter
 
-        impulse = np.zeros(check_integer("nlags", nlags, minimum=1) + 1)
+        impulse = np.zeros(check_lag("nlags", nlags, minimum=1) + 1)
         impulse[0] = 1.0
         phi, theta = self.model._recursion.polynomials(self._weights)
         lags = pd.RangeIndex(1, len(impulse), name="lag")
@@ -252,7 +168,7 @@ class GLARMAResult(Result):
     def lr_test(self) -> HypothesisTest:
         """Test for serial dependence against the GLM with the same family, offset and counts."""
         note = self._test_note()
-        null = self.model._with_lags((), ())._fit("observed", "newton", None, 100)
+        null = self.model._with_lags((), ())._fit("observed", "newton", None, MAX_ITER)
         if not null.converged:
             raise DataError("The model without lags does not converge, so there is no test.")
         statistic = 2 * (self.llf - null.llf)
@@ -305,6 +221,7 @@ class GLARMAResult(Result):
         Parameters
         ----------
         steps : int
+            At most 10,000.
         exog : array_like, optional
             The regressors of the future rows. For a model made from a formula, a frame of the
             formula's variables; ``trend()`` and ``harmonics()`` run on by themselves.
@@ -312,7 +229,7 @@ class GLARMAResult(Result):
             Their future values, or for a formula a column of `exog`. By default, the column
             that `from_formula` was given; without that, each is needed unless it was constant.
         replications : int
-            The number of paths.
+            The number of paths; times `steps`, at most 50 million.
         seed : int, Generator or None
             Fixed by default, so that the same call gives the same forecast.
         """
@@ -320,9 +237,8 @@ class GLARMAResult(Result):
 
     def simulate(self, *, seed: Seed = None) -> pd.Series:
         """Draw a series from the fit, with the data's regressors, offset and trials, and no gap."""
-        design = self.model._design
-        path = self.model._path(self._delta, design.basis, np.random.default_rng(seed))
-        return self._series(path.y.astype(np.int64), design.response.name)
+        path = self.model._checked(self._problem.path(self._delta, as_generator(seed)))
+        return self._by_row(path.y.astype(np.int64), self._response.name)
 
     def plot_diagnostics(self, fig: "Figure | None" = None, *, seed: Seed = 0) -> "Figure":
         """Draw the fit, the residuals' autocorrelations and quantiles, the PIT and calibration."""
@@ -330,10 +246,7 @@ class GLARMAResult(Result):
 
     @property
     def _counts(self) -> pd.Series:
-        return self._series(self.model._design.y, self.model._design.response.name)
-
-    def _series(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, index=self.model._design.index, name=name, copy=True)
+        return self._by_row(self._response.values, self._response.name)
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         facts = {
@@ -345,8 +258,8 @@ class GLARMAResult(Result):
             "Iterations": str(self.iterations),
         }
         notes = [message for message, _ in self._warnings]
-        if self._missing:
-            facts = {"Missing counts": str(self._missing), **facts}
+        if missing := len(self._problem.y) - self.nobs:
+            facts = {"Missing counts": str(missing), **facts}
             notes.append("A missing count has a residual of zero and is not in the likelihood.")
         if self.model._recursion.has_shape:
             notes.append("The shape's test and interval are those of 1/shape; zero is the Poisson.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from countlib.core.options import check_integer
+from countlib.core.options import check_max_iter
 from countlib.glarma.model import GLARMA
 from countlib.results.ranking import check_candidates, describe_fit, ranked
 
@@ -49,7 +49,7 @@ def select_lags(
     2         ()  (1,)  541.3
     3         ()    ()  557.9
     """
-    max_iter = check_integer("max_iter", max_iter, minimum=1)
+    max_iter = check_max_iter(max_iter)
     if not isinstance(model, GLARMA):
         raise ValueError("model must be a GLARMA model. If you have a fit, pass fit.model.")
     models = {}

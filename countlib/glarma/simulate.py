@@ -1,15 +1,17 @@
 """Draw a series from a GLARMA model."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from countlib.core import limits
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.inputs import as_matrix
-from countlib.core.options import Seed, check_integer, check_number
+from countlib.core.options import Seed, as_generator, check_integer, check_number
 from countlib.glarma._families import as_trials, per_row
 from countlib.glarma._recursion import EXPLOSION_REMEDY, Recursion
 
@@ -36,6 +38,7 @@ def simulate(
     Parameters
     ----------
     nobs : int
+        With `burn`, at most 50 million.
     beta : float or array_like
         The coefficients of `exog`, or without `exog` the intercept.
     exog : array_like, optional
@@ -62,7 +65,8 @@ def simulate(
     >>> round(float(np.corrcoef(y[1:], y[:-1])[0, 1]), 1)
     0.2
     """
-    nobs, burn = check_integer("nobs", nobs, minimum=1), check_integer("burn", burn, minimum=0)
+    nobs = check_integer("nobs", nobs, minimum=1, maximum=limits.DRAWS)
+    burn = check_integer("burn", burn, minimum=0, maximum=limits.DRAWS - nobs)
     phi, theta = _by_lag("ar", ar), _by_lag("ma", ma)
     recursion = Recursion.checked(list(phi), list(theta), family, residual_power)
     weights = np.array([terms[lag] for terms in (phi, theta) for lag in sorted(terms)], dtype=float)
@@ -73,15 +77,14 @@ def simulate(
     X = np.ones((nobs, 1)) if exog is None else as_matrix(exog, "exog")[0]
     if len(X) != nobs:
         raise DataError(f"exog has {len(X)} rows, but nobs is {nobs}.")
-    coefficients = per_row([beta] if np.isscalar(beta) else beta, "beta", X.shape[1]).values
-    regression = X @ coefficients + (
-        0 if offset is None else per_row(offset, "offset", nobs).values
-    )
+    regression = X.dot(per_row([beta] if np.isscalar(beta) else beta, "beta", X.shape[1]).values)
+    if offset is not None:
+        regression += per_row(offset, "offset", nobs).values
     sizes = as_trials(trials, family, nobs).values
     if burn:
         regression, sizes = (np.append(np.full(burn, x[0]), x) for x in (regression, sizes))
 
-    path = recursion.run(np.random.default_rng(seed), regression, sizes, weights, kappa)
+    path = recursion.run(as_generator(seed), regression, sizes, weights, kappa)
     if path.failed >= 0:
         place = "in the burn-in" if path.failed < burn else f"at row {path.failed - burn}"
         raise DataError(f"The recursion explodes {place}. {EXPLOSION_REMEDY}")
@@ -103,4 +106,7 @@ def _by_lag(name: str, coefficients: Coefficients) -> dict[int, float]:
     pairs = (
         coefficients.items() if isinstance(coefficients, Mapping) else enumerate(coefficients, 1)
     )
-    return {lag: check_number(f"Each coefficient in {name}", value) for lag, value in pairs}
+    return {
+        lag: check_number(f"Each coefficient in {name}", value)
+        for lag, value in islice(pairs, limits.ORDER + 1)
+    }

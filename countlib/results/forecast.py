@@ -7,13 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from countlib.core.figures import axes_or_new
-from countlib.core.options import Array, check_alpha, check_integer, check_number
+from countlib.core.options import Array, check_alpha, check_number
 from countlib.diagnostics._panels import draw_forecast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MAX_STEPS = 10_000
 
 
 class Forecast(ABC):
@@ -60,11 +58,6 @@ class Forecast(ABC):
     def __repr__(self) -> str:
         table = pd.concat([self.mean, self.conf_int()], axis=1)
         return f"{self._title} forecast, with 95% intervals\n{table}"
-
-
-def check_steps(steps: object) -> int:
-    """Return how far ahead to forecast."""
-    return check_integer("steps", steps, minimum=1, maximum=MAX_STEPS)
 
 
 def as_counts(values: Array) -> NDArray[Any]:
