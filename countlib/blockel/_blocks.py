@@ -31,15 +31,15 @@ class Blocks:
 
     @cached_property
     def cover(self) -> Array:
-        """The number of blocks that hold each time, w_t."""
+        """The number of blocks that hold each time, k_t."""
         return np.rint(self.spread(np.full(self.count, float(self.length))))
 
-    @property
+    @cached_property
     def inflation(self) -> float:
-        """Σw²/Σw, by which overlap inflates the statistic. It is near qm/n if d divides m."""
+        """Σk²/Σk, by which overlap inflates the statistic. It is near qm/n if d divides m."""
         return float(self.cover @ self.cover / self.cover.sum())
 
-    @property
+    @cached_property
     def overlap(self) -> float:
         """The sum of one block's squared correlations with all blocks, for independent times."""
         shared = 1 - np.arange(0, self.length, self.step)[: self.count] / self.length

@@ -8,14 +8,14 @@ import pandas as pd
 from countlib.blockel._scores import BlockScores
 from countlib.core.errors import DataError, EstimationWarning, ReplicationWarning, warn
 from countlib.core.latent_process import draw_counts, lognormal_process, moment_autocovariances
-from countlib.core.options import Array, Seed, check_alpha
+from countlib.core.options import Array, Seed, as_generator, check_alpha
 
 _LARGEST_PARTIAL = 0.99
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ParametricBootstrap:
-    """The estimates from series simulated at a `BlockEL` fit. Its ``bootstrap`` method makes one.
+    """The estimates from series simulated at a fit, from its ``parametric_bootstrap`` method.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ def resample(
     scores: BlockScores, mean: Array, order: int | None, replications: int, seed: Seed
 ) -> ParametricBootstrap:
     """Simulate around `mean`, with no latent process if `order` is None, and fit each series."""
-    design, rng = scores.design, np.random.default_rng(seed)
+    design, rng = scores.design, as_generator(seed)
     log_variance, ar = (0.0, np.zeros(0)) if order is None else fit_latent(design.y, mean, order)
     draws = []
     for _ in range(replications):

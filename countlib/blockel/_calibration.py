@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from countlib.blockel._blocks import Blocks
 from countlib.blockel._kernels import block_moments
 from countlib.blockel._scores import BlockScores
+from countlib.core.correlation import Correlation
 from countlib.core.errors import DataError
 from countlib.core.inputs import Column
-from countlib.core.options import Array, Seed, check_integer, check_option
+from countlib.core.options import Array, Seed, as_generator, check_option, check_replications
 from countlib.el._calibration import bootstrap_quantile
 
 ANALYTIC = ("satterthwaite", "chi2", "unscaled")
@@ -80,9 +82,9 @@ def resample_blocks(
     The block means average to zero at the estimate `params`, so in a resample it is the truth.
     A resample that cannot be fitted or profiled gives an infinite W, which errs on the safe side.
     """
-    design, blocks, rng = scores.design, scores.blocks, np.random.default_rng(seed)
+    design, blocks, rng = scores.design, scores.blocks, as_generator(seed)
     null = {design.names[j]: float(design.to_user[j] @ params) for j in positions}
-    statistics = np.full(check_integer("replications", replications, minimum=1), np.inf)
+    statistics = np.full(check_replications(replications), np.inf)
     for b in range(replications):
         starts = blocks.step * rng.integers(blocks.count, size=blocks.nobs // blocks.length + 1)
         rows = (starts[:, None] + np.arange(blocks.length)).ravel()[: blocks.nobs]
@@ -108,45 +110,51 @@ class Satterthwaite:
     Parameters
     ----------
     blocks : Blocks
-    scores : ndarray
-        The rows that multiply the standardised errors z_t in the estimating function.
+    X : ndarray
+        The regressors.
+    gains : ndarray
+        The estimating function is Σ gain_t x_t z_t, in the standardised errors z_t.
     slopes : ndarray
-        The derivatives of the standardised means.
-    acf : ndarray
-        The autocorrelations of z, from lag 0.
+        The derivatives of the standardised means are slope_t x_t.
+    correlation : Correlation
+        That of z.
     """
 
-    def __init__(self, blocks: Blocks, scores: Array, slopes: Array, acf: Array) -> None:
-        cover = blocks.cover[:, None]
-        self._blocks, self._slopes, self._acf = blocks, slopes, acf
-        self._loadings = scores @ np.linalg.inv(slopes.T @ (cover * scores))
-        influence = cover * self._loadings  # the estimate's error is influence'z
-        correlated = _correlate(influence, acf)
-        self._covariance = influence.T @ correlated
-        self._absorbed = correlated - slopes @ self._covariance / 2
+    def __init__(
+        self, blocks: Blocks, X: Array, gains: Array, slopes: Array, correlation: Correlation
+    ) -> None:
+        self._blocks, self._X, self._gains, self._slopes = blocks, X, gains, slopes
+        self._within = Correlation(correlation.acf[: blocks.length], blocks.nobs)
+        influence = X * (blocks.cover * gains)[:, None]
+        self._bread = np.linalg.inv((X.T * slopes) @ influence)
+        influence = influence @ self._bread  # the estimate's error is influence'z
+        self._absorbed = correlation.times(influence)
+        self._covariance = influence.T @ self._absorbed
+        self._absorbed -= slopes[:, None] * (X @ (self._covariance / 2))
 
     def reference(self, rows: Array) -> Reference:
         """Return the law of W for a hypothesis about ``rows @ θ``."""
         r = len(rows)
         # In units of the estimates' true covariance, which keeps everything below well scaled.
-        rows = np.linalg.qr(rows.T)[0].T
-        rows = np.linalg.solve(np.linalg.cholesky(rows @ self._covariance @ rows.T), rows)
-        loadings = self._loadings @ rows.T
-        expected, squares = self._moments(loadings)
-        sizes, axes = np.linalg.eigh(expected)
-        sizes = np.maximum(sizes, 1e-12)
+        axes = lapack.dorgqr(*lapack.dgeqrf(rows.T)[:2])[0]
+        variances, turn = _principal_axes(axes.T @ self._covariance @ axes)
+        loadings = self._X @ (self._bread @ axes @ (turn / np.sqrt(variances)))
+        loadings *= self._gains[:, None]
+        columns = loadings, *self._within.halves(loadings)
+        expected, squares = self._moments(*columns)
+        sizes, turn = _principal_axes(expected)
         if r == 1:
             squares /= sizes[0] ** 2
         else:
-            squares = self._moments(loadings @ (axes / np.sqrt(sizes)))[1]
+            squares = self._moments(*(x @ (turn / np.sqrt(sizes)) for x in columns))[1]
         # A Wishart matrix with this total variance, and then Hotelling's law.
         wishart = max(r * (r + 1) / (self._blocks.overlap * squares + 1e-12), r)
         df_denom = wishart - r + 1
-        return Reference(float(np.mean(1 / sizes) * wishart / df_denom), r, float(df_denom))
+        return Reference(float((1 / sizes).sum() / r * wishart / df_denom), r, float(df_denom))
 
-    def _moments(self, loadings: Array) -> tuple[Array, float]:
+    def _moments(self, loadings: Array, before: Array, after: Array) -> tuple[Array, float]:
         m, d = self._blocks.length, self._blocks.step
-        return block_moments(loadings, self._slopes, self._absorbed, self._acf, m, d)
+        return block_moments(loadings, before, after, self._X, self._slopes, self._absorbed, m, d)
 
 
 def reference(
@@ -159,11 +167,7 @@ def reference(
     return Reference(scale, len(rows))
 
 
-def _correlate(columns: Array, acf: Array) -> Array:
-    """Multiply by the Toeplitz matrix of the autocorrelations."""
-    from scipy import fft
-
-    nobs = len(columns)
-    size = fft.next_fast_len(nobs + len(acf), real=True)
-    response = 2 * fft.rfft(acf, size).real - acf[0]
-    return fft.irfft(fft.rfft(columns, size, axis=0) * response[:, None], size, axis=0)[:nobs]
+def _principal_axes(covariance: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, which rounding must not make negative, and the eigenvectors."""
+    values, vectors, _ = lapack.dsyev(covariance)
+    return np.maximum(values, max(1e-15 * values[-1], 1e-100)), vectors

@@ -6,6 +6,7 @@ import pandas as pd
 from countlib.blockel._blocks import Blocks
 from countlib.blockel._calibration import Satterthwaite, reference
 from countlib.blockel._scores import BlockScores
+from countlib.core.correlation import Correlation
 from countlib.core.design import Design
 from countlib.core.options import Array
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
@@ -48,9 +49,12 @@ def estimate_dispersion(
     root = function.values(np.r_[params, 0.0])[:, -1].mean()
     likelihood = EmpiricalLikelihood(function, np.r_[params, root])
     # To the calibration, φ is the mean of a series of squared residuals.
-    ones = np.ones((blocks.nobs, 1))
+    ones, independent = np.ones(blocks.nobs), Correlation(np.ones(1), blocks.nobs)
     law = reference(
-        calibration, blocks, ones[:1], lambda: Satterthwaite(blocks, ones, ones, ones[0])
+        calibration,
+        blocks,
+        np.eye(1),
+        lambda: Satterthwaite(blocks, ones[:, None], ones, ones, independent),
     )
     lower, upper = likelihood.interval(likelihood.names[size], law.critical(alpha))
     return pd.Series({"estimate": root, "lower": lower, "upper": upper}, name="dispersion")

@@ -156,9 +156,9 @@ class BlockInference(Result):
 
     @cached_property
     def _satterthwaite(self) -> Satterthwaite:
-        model = self.model
-        slopes = self._design.basis * (model._glm.mean / model._working.sd)[:, None]
-        return Satterthwaite(self._blocks, model._working_scores(), slopes, model._working.acf)
+        model, (sd, correlation) = self.model, self.model._working
+        slopes = model._glm.mean / sd
+        return Satterthwaite(self._blocks, self._design.basis, model._gains, slopes, correlation)
 
     def _chosen(self, names: str | Sequence[str]) -> list[str]:
         chosen = [names] if isinstance(names, str) else list(names)

@@ -1,37 +1,41 @@
-"""Sums over blocks of m times that start every d times, compiled."""
+"""Sums over blocks of m times that start every d times, and the working likelihood, compiled.
+
+No sum takes longer when the blocks are longer.
+"""
 
 import numpy as np
 
 from countlib.core.compiled import kernel
 from countlib.core.options import Array
 
+# Rows that are weighted at a time: few enough to stay in the processor's cache.
+_CHUNK = 1024
+
 
 @kernel
 def block_means(X: Array, s: Array, m: int, d: int) -> Array:
-    """Average the rows s_t x_t over each block, in time that does not depend on m.
+    """Average the rows s_t x_t over each block.
 
     Cut time into stretches of m. A block is the tail of one stretch and the head of the next, so
     nothing is ever subtracted, and one huge row cannot spoil the blocks that lie after it.
     """
     n, p = X.shape
     q = (n - m) // d + 1
-    means, tails, head = np.empty((q, p)), np.zeros((m + 1, p)), np.empty(p)
-    i = 0
-    while i < q:
-        first = i * d
-        for k in range(m - 1, -1, -1):
-            for j in range(p):
-                tails[k, j] = tails[k + 1, j] + s[first + k] * X[first + k, j]
-        head[:] = 0.0
-        t = first + m
-        while i < q and i * d < first + m:
-            while t < i * d + m:
-                for j in range(p):
-                    head[j] += s[t] * X[t, j]
-                t += 1
-            for j in range(p):
-                means[i, j] = (tails[i * d - first, j] + head[j]) / m
-            i += 1
+    means, tails, heads = np.empty((q, p)), np.empty(m), np.empty(m)
+    together, share = (m + d - 1) // d, 1 / m  # the blocks that start in one stretch
+    for i in range(0, q, together):
+        count, middle = min(together, q - i), i * d + m
+        for j in range(p):
+            tail = head = 0.0
+            for k in range(m):
+                # An unsigned index spares the check for a negative one, which doubles the time.
+                back, ahead = np.uint64(middle - 1 - k), np.uint64(min(middle + k, n - 1))
+                tail += s[back] * X[back, j]
+                tails[np.uint64(m - 1 - k)], heads[k] = tail, head
+                head += s[ahead] * X[ahead, j]
+            for k in range(count):
+                start = np.uint64(k * d)
+                means[np.uint64(i + k), j] = (tails[start] + heads[start]) * share
     return means
 
 
@@ -45,71 +49,103 @@ def spread(weights: Array, n: int, m: int, d: int) -> Array:
 
 
 @kernel
-def score_derivatives(
-    y: Array, X: Array, mu: Array, sigma2: float, m: int, d: int, weights: Array, lam: Array
-) -> tuple[Array, Array, Array]:
-    """Differentiate the block means of x (y − μ)/(1 + σ²μ), as an `EstimatingFunction` must."""
+def weighted_products(X: Array, weights: Array) -> Array:
+    """Return Σ w_t x_t x_t' for each row w of `weights`, with no copy of X."""
     n, p = X.shape
-    v, tilt = spread(weights, n, m, d), np.dot(X, lam)
-    first, second = np.empty((n, p)), np.empty((n, p))
-    for t in range(n):
-        damping = 1 / (1 + sigma2 * mu[t])
-        slope = -mu[t] * damping * (1 + sigma2 * y[t]) * damping
-        tilt[t] *= slope
-        a, b = v[t] * slope, v[t] * tilt[t] * (2 * damping - 1)
-        for j in range(p):
-            first[t, j], second[t, j] = a * X[t, j], b * X[t, j]
-    return np.dot(X.T, first), block_means(X, tilt, m, d), np.dot(X.T, second)
-
-
-@kernel
-def binned_products(Z: Array, edges: Array) -> Array:
-    """Return Z'Z for the rows between each pair of edges."""
-    products = np.empty((len(edges) - 1, Z.shape[1], Z.shape[1]))
-    for k in range(len(products)):
-        rows = Z[int(edges[k]) : int(edges[k + 1])]
-        products[k] = np.dot(rows.T, rows)
+    products = np.zeros((len(weights), p, p))
+    for first in range(0, n, _CHUNK):
+        rows = X[first : first + _CHUNK]
+        weighted = np.empty((len(weights) * p, len(rows)))
+        for k in range(len(weighted)):
+            w, column, out = weights[k // p, first:], rows[:, k % p], weighted[k]
+            for t in range(len(out)):
+                out[t] = w[t] * column[t]
+        part = np.dot(weighted, rows)
+        for k in range(len(part)):
+            for j in range(p):
+                products[k // p, k % p, j] += part[k, j]
     return products
 
 
 @kernel
-def block_moments(b: Array, G: Array, H: Array, acf: Array, m: int, d: int) -> tuple[Array, float]:
+def score_derivatives(
+    y: Array, X: Array, mu: Array, sigma2: float, m: int, d: int, weights: Array, lam: Array
+) -> tuple[Array, Array, Array]:
+    """Differentiate the block means of x (y − μ)/(1 + σ²μ), as an `EstimatingFunction` must."""
+    n = len(X)
+    v, tilt, factors = spread(weights, n, m, d), np.dot(X, lam), np.empty((2, n))
+    for t in range(n):
+        damping = 1 / (1 + sigma2 * mu[t])
+        slope = -mu[t] * damping * (1 + sigma2 * y[t]) * damping
+        tilt[t] *= slope
+        factors[0, t], factors[1, t] = v[t] * slope, v[t] * tilt[t] * (2 * damping - 1)
+    products = weighted_products(X, factors)
+    return products[0], block_means(X, tilt, m, d), products[1]
+
+
+@kernel
+def block_moments(
+    b: Array, before: Array, after: Array, X: Array, g: Array, H: Array, m: int, d: int
+) -> tuple[Array, float]:
     """Sum C_i, and tr(C_i²) + tr(C_i)², where C_i is the covariance of a block's Σ b_t r_t.
 
-    The residuals r have the covariance R − GH' − HG', where R has the autocorrelations `acf`. The
-    window slides one time at a step, and each time's terms are added on entry and removed on exit.
+    The residuals r have the covariance R − GH' − HG', where G has the rows g_t x_t. `before` and
+    `after` are the two halves of Rb, cut off at lag m − 1. The window slides one time at a step,
+    and each time's terms are added on entry and removed on exit.
     """
     n, r = b.shape
-    p = G.shape[1]
+    p = X.shape[1]
     own, bG, bH = np.zeros((r, r)), np.zeros((r, p)), np.zeros((r, p))
-    total, near, squares = np.zeros((r, r)), np.empty(r), 0.0
-    for end in range(n):
-        for sign in (-1, 1):
-            t = end if sign > 0 else end - m
-            if t < 0:
-                continue
-            for a in range(r):
-                value = b[t, a] / 2
-                for h in range(1, min(m, end + 1, len(acf))):
-                    value += acf[h] * b[t - sign * h, a]
-                near[a] = value
-            for a in range(r):
-                signed = sign * b[t, a]
-                for c in range(r):
-                    own[a, c] += signed * near[c]
-                for j in range(p):
-                    bG[a, j] += signed * G[t, j]
-                    bH[a, j] += signed * H[t, j]
-        if end < m - 1 or (end - m + 1) % d:
-            continue
-        trace = 0.0
+    total, squares, wait = np.zeros((r, r)), 0.0, m
+    for t in range(n):
+        old = np.uint64(max(t - m, 0))
         for a in range(r):
+            entering, leaving = b[t, a], b[old, a] if t >= m else 0.0
             for c in range(r):
+                own[a, c] += entering * before[t, c] - leaving * after[old, c]
+            for j in range(p):
+                bG[a, j] += entering * g[t] * X[t, j] - leaving * g[old] * X[old, j]
+                bH[a, j] += entering * H[t, j] - leaving * H[old, j]
+        wait -= 1
+        if wait:
+            continue
+        wait, trace = d, 0.0
+        for a in range(r):
+            for c in range(a + 1):
                 value = own[a, c] + own[c, a]
                 for j in range(p):
                     value -= bG[a, j] * bH[c, j] + bH[a, j] * bG[c, j]
-                total[a, c] += value
-                squares += value**2
+                total[a, c] = total[c, a] = total[a, c] + value
+                squares += value**2 if a == c else 2 * value**2
                 trace += value if a == c else 0.0
         squares += trace**2
     return total, squares
+
+
+@kernel
+def cell_pivots(Z: Array, edges: Array, precisions: Array) -> Array:
+    """Return the pivots of Z'R⁻¹Z, in a column for each of many diagonal matrices R.
+
+    A column of `precisions` holds one R⁻¹, which is constant between each pair of `edges`. The
+    candidates are the innermost loop, so that the processor can take several at once.
+    """
+    p, (bins, cells) = Z.shape[1], precisions.shape
+    binned = np.empty((bins, p, p))
+    for k in range(bins):
+        rows = Z[edges[k] : edges[k + 1]]
+        np.dot(rows.T, rows, binned[k])
+    A, pivots = np.dot(binned.reshape(bins, p * p).T, precisions), np.empty((p, cells))
+    for j in range(p):
+        diagonal = A[j * p + j]
+        for k in range(cells):
+            diagonal[k] += 1e-12 * diagonal[k] + 1e-300  # so that an exact fit leaves a pivot
+    for j in range(p):
+        pivot, diagonal = pivots[j], A[j * p + j]
+        for k in range(cells):
+            pivot[k] = diagonal[k]
+        for a in range(j + 1, p):
+            for c in range(j + 1, a + 1):
+                entry, left, right = A[a * p + c], A[a * p + j], A[c * p + j]
+                for k in range(cells):
+                    entry[k] -= left[k] / pivot[k] * right[k]
+    return pivots

@@ -1,6 +1,7 @@
 """The block means T_i(θ) of the quasi-scores, for the empirical-likelihood engine."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from countlib.blockel import _kernels
 from countlib.blockel._blocks import Blocks
@@ -46,8 +47,8 @@ class BlockScores(EstimatingFunction):
         design, T = self.design, self.values(params)
         slope = -self.derivatives(params, np.ones(len(T)), np.zeros(len(params)))[0]
         # With root'·slope·root = I, the meat's eigenvalues are dispersions, divided by m.
-        root = np.linalg.inv(np.linalg.cholesky(slope)).T
-        _, lengths, directions = np.linalg.svd(np.linalg.qr(T @ root, mode="r"))
+        root = lapack.dtrtri(lapack.dpotrf(slope)[0])[0]
+        _, lengths, directions, _ = lapack.dgesdd(T @ root, full_matrices=False, overwrite_a=True)
         exact = lengths < max(1e-9 * lengths[0], 1e-12 * np.sqrt(self.mean.max()))
         if exact.any():
             effects = np.abs(design.to_user @ root @ directions[exact].T).max(axis=1)

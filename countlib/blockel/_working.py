@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from countlib.blockel._blocks import longest_trusted
-from countlib.blockel._kernels import binned_products
+from countlib.blockel._kernels import cell_pivots
+from countlib.core.correlation import Correlation
 from countlib.core.design import Design
 from countlib.core.options import Array
-from countlib.core.sandwich import lagged_crossproduct, lagged_sums
+from countlib.core.sandwich import lagged_sums
 
 _POWERS = np.linspace(1, 2, 5)
 _RHO = np.tanh(np.arange(-1.375, 3, 0.25))
@@ -27,10 +29,10 @@ _BINS = 64
 
 
 class Working(NamedTuple):
-    """The residuals' standard deviations, up to a factor, and their autocorrelations from lag 0."""
+    """The residuals' standard deviations, up to a factor, and their correlations."""
 
     sd: Array
-    acf: Array
+    correlation: Correlation
 
 
 def fit_working(design: Design, mean: Array) -> Working:
@@ -40,23 +42,20 @@ def fit_working(design: Design, mean: Array) -> Working:
     # A mean that is next to nothing would give its residual all the weight.
     level = np.maximum(mean / mean.mean(), 1e-8)
     residuals, logs = design.y - mean, np.log(level)
-    misfit = [np.log(residuals**2 @ np.exp(-k * logs) + 1e-300) + k * logs.mean() for k in _POWERS]
-    sd = np.exp(_POWERS[np.argmin(misfit)] / 2 * logs)
+    misfit = np.log(np.exp(np.outer(-_POWERS, logs)) @ residuals**2 + 1e-300)
+    sd = np.exp(_POWERS[(misfit + _POWERS * logs.mean()).argmin()] / 2 * logs)
     # The cosine transform of a stationary series is nearly uncorrelated.
     columns = np.column_stack([design.basis * (level / sd)[:, None], residuals / sd])
     edges, precisions, log_weight, decays = _grid(len(mean))
-    products = binned_products(fft.dct(columns, axis=0, norm="ortho", overwrite_x=True), edges)
-    size = columns.shape[1]
-    cells = (precisions @ products.reshape(len(products), -1)).reshape(-1, size, size)
-    diagonal = np.einsum("kii->ki", cells)
-    diagonal += 1e-12 * diagonal + 1e-300
+    waves = fft.dct(columns, axis=0, norm="ortho", overwrite_x=True)
     # The last pivot is the residual sum of squares, and the others multiply to |X'R⁻¹X|.
-    pivots = np.log(np.einsum("kii->ki", np.linalg.cholesky(cells)))
-    log_weight = log_weight - pivots @ np.r_[np.ones(size - 1), len(mean) - size + 1]
+    logs = np.log(cell_pivots(np.ascontiguousarray(waves), edges, precisions))
+    df_resid = len(mean) - len(logs) + 1
+    log_weight = log_weight - (logs[:-1].sum(axis=0) + df_resid * logs[-1]) / 2
     weights = np.exp(log_weight - log_weight.max()).reshape(len(_RHO), len(_SHARE))
     acf = (weights @ _SHARE / weights.sum()) @ decays
     acf[0] = 1.0
-    return Working(sd, acf)
+    return Working(sd, Correlation(acf, len(mean)))
 
 
 @lru_cache(maxsize=8)
@@ -71,27 +70,30 @@ def _grid(nobs: int) -> tuple[Array, Array, Array, Array]:
     spectra = (1 - share + share * peak).reshape(-1, len(frequency))
     prior = ((1 - rho**2) * share * (1 - share)).ravel()  # uniform in ρ and in s
     log_weight = np.log(prior) - np.log(spectra) @ np.diff(edges) / 2
-    return edges, 1 / spectra, log_weight, _RHO[:, None] ** np.arange(min(nobs, _LAGS))
+    decays = _RHO[:, None] ** np.arange(min(nobs, _LAGS))
+    return edges.astype(np.int64), np.ascontiguousarray(1 / spectra.T), log_weight, decays
 
 
-def wanted_length(scores: Array, acf: Array) -> int:
+def wanted_length(scores: Array, correlation: Correlation) -> int:
     """Return the m, from n^(1/3) up, at which the blocks estimate a variance best.
 
-    Let Γ(h) be the autocovariance of the rows of `scores` times a series with autocorrelations
-    `acf`. Blocks miss the share Σ min(|h|/m, 1) Γ(h) / ΣΓ(h) of a variance, and their estimate has
-    a relative variance near 4m/(3n). We minimise the square of the first plus the second, for the
+    Let Γ(h) be the autocovariance of the rows of `scores` times a series with this correlation.
+    Blocks miss the share Σ min(|h|/m, 1) Γ(h) / ΣΓ(h) of a variance, and their estimate has a
+    relative variance near 4m/(3n). We minimise the square of the first plus the second, for the
     combination of scores whose variance the dependence changes most. So the choice does not depend
     on how the regressors are coded.
     """
-    nobs = len(scores)
-    unit = np.linalg.qr(scores)[0]
-    factors, combinations = np.linalg.eigh(lagged_crossproduct(unit, acf))
+    nobs, acf = len(scores), correlation.acf
+    # LAPACK directly: NumPy's wrappers cost more than the work does in a short series.
+    unit = lapack.dorgqr(*lapack.dgeqrf(scores)[:2], overwrite_a=True)[0]
+    factors, combinations, _ = lapack.dsyev(unit.T @ correlation.times(unit))
     worst = unit @ combinations[:, np.abs(np.log(factors)).argmax()]
-    gamma = np.pad(lagged_sums(worst, len(acf) - 1) * acf, (0, nobs - len(acf)))
-    beyond = gamma.sum() - np.cumsum(gamma)  # the sum over lags above h
-    lengths = np.arange(1, nobs + 1)
-    missed = 2 * np.cumsum(beyond) / lengths / (gamma[0] + 2 * beyond[0])
-    best = int(lengths[np.argmin(missed**2 + 4 * lengths / (3 * nobs))])
+    gamma = np.zeros(nobs)
+    gamma[: len(acf)] = lagged_sums(worst, len(acf) - 1) * acf
+    beyond = gamma.sum() - gamma.cumsum()  # the sum over lags above h
+    lengths = np.arange(1.0, nobs + 1)
+    missed = 2 * beyond.cumsum() / lengths / (gamma[0] + 2 * beyond[0])
+    best = 1 + int((missed**2 + 4 * lengths / (3 * nobs)).argmin())
     # The floor makes m grow with n even where the working model sees no dependence.
     return max(best, round(nobs ** (1 / 3)))
 

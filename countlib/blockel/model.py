@@ -22,7 +22,7 @@ from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
 from countlib.core.inputs import Column, check_time_order
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_integer, check_number, check_option
+from countlib.core.options import Array, check_max_iter, check_number, check_option
 
 _EXTREME = (
     "The fitted means span too many orders of magnitude to compute with. Check that the offset "
@@ -82,8 +82,8 @@ class BlockEL(RegressionModel):
         y: Any,
         X: Any,
         block_length: int | Literal["auto"] = "auto",
-        block_step: int = 1,
         *,
+        block_step: int = 1,
         variance: str = "linear",
         overdispersion: float | None = None,
         offset: Any = None,
@@ -120,17 +120,18 @@ class BlockEL(RegressionModel):
             times, or fewer than twice per coefficient. Also if the estimate of σ² is negative,
             and zero is used. The summary repeats both.
         """
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        max_iter = check_max_iter(max_iter)
         nobs, size = self._design.X.shape
         cautions, notes = [], []
-        if self._variance == "quadratic" and self._sigma2(clipped=False) < 0:
+        if self._moment_estimate < 0:
             cautions.append(
-                f"The estimate of σ² is negative ({self._sigma2(clipped=False):.3g}): the counts "
+                f"The estimate of σ² is negative ({self._moment_estimate:.3g}): the counts "
                 "vary less than Poisson counts do. Zero is used, which is the linear variance."
             )
         length, longest = self._length, longest_trusted(nobs, size)
         if length is None:
-            wanted = wanted_length(self._working_scores(), self._working.acf)
+            scores = self._design.basis * self._gains[:, None]
+            wanted = wanted_length(scores, self._working.correlation)
             length = choose_length(wanted, self._step, nobs, size)
             if wanted > longest >= length:
                 notes.append(
@@ -147,7 +148,7 @@ class BlockEL(RegressionModel):
     def _fit_blocks(self, blocks: Blocks, max_iter: int, notes: list[str]) -> BlockELResult:
         if blocks.left_over:
             self._check_covered(blocks)
-        scores = BlockScores(self._design, blocks, self._sigma2())
+        scores = BlockScores(self._design, blocks, self._sigma2)
         estimate = scores.solve(self._design.y, max_iter)
         if not estimate.converged:
             if estimate.iterations < max_iter:
@@ -187,13 +188,18 @@ class BlockEL(RegressionModel):
     def _working(self) -> Working:
         return fit_working(self._design, self._glm.mean)
 
-    def _working_scores(self) -> Array:
-        """Return the rows that multiply the standardised errors in the quasi-score."""
-        factors = self._working.sd / (1 + self._sigma2() * self._glm.mean)
-        return self._design.basis * factors[:, None]
+    @property
+    def _gains(self) -> Array:
+        """What multiplies x_t and the standardised error in the quasi-score."""
+        return self._working.sd / (1 + self._sigma2 * self._glm.mean)
 
-    def _sigma2(self, *, clipped: bool = True) -> float:
+    @cached_property
+    def _moment_estimate(self) -> float:
+        """Zeger's estimate of σ², which may be negative; zero if σ² is not to be estimated."""
         if self._variance == "linear" or self._overdispersion is not None:
-            return self._overdispersion or 0.0
-        estimate = float(moment_autocovariances(self._design.y, self._glm.mean, 0)[0])
-        return max(estimate, 0.0) if clipped else estimate
+            return 0.0
+        return float(moment_autocovariances(self._design.y, self._glm.mean, 0)[0])
+
+    @property
+    def _sigma2(self) -> float:
+        return self._overdispersion or max(self._moment_estimate, 0.0)

@@ -16,7 +16,15 @@ from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
 from countlib.core.errors import EstimationWarning, warn
 from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import as_column
-from countlib.core.options import Seed, check_alpha, check_integer, check_lag, check_option
+from countlib.core.limits import ORDER
+from countlib.core.options import (
+    Seed,
+    check_alpha,
+    check_integer,
+    check_lag,
+    check_option,
+    check_replications,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,14 +81,14 @@ class BlockELResult(BlockInference):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted means μ̂_t."""
-        return pd.Series(self._estimate.mean, index=self._design.index, name="fitted", copy=True)
+        return self._by_row(self._estimate.mean, "fitted")
 
     @property
     def resid_pearson(self) -> pd.Series:
         """(y − μ̂)/√(μ̂ + σ²μ̂²), which is not divided by √φ."""
         mean = np.maximum(self._estimate.mean, 1e-300)
         values = (self._design.y - mean) / np.sqrt(mean * (1 + self.overdispersion * mean))
-        return pd.Series(values, index=self._design.index, name="residual")
+        return self._by_row(values, "resid_pearson")
 
     @property
     def dispersion(self) -> float:
@@ -110,23 +118,25 @@ class BlockELResult(BlockInference):
         errors = np.sqrt(self._design.user_covariance(covariance).diagonal())
         return self._labelled(errors, "std_error")
 
-    def bootstrap(
-        self, replications: int = 999, *, order: int | None = 1, seed: Seed = None
+    def parametric_bootstrap(
+        self, *, replications: int = 999, order: int | None = 1, seed: Seed = None
     ) -> ParametricBootstrap:
         """Simulate series around the fitted means, and fit each with the same blocks and σ² (§5.2).
 
         Parameters
         ----------
         replications : int
+            At most ten million, and 50 million coefficients in all.
         order : int or None
             The counts are Poisson given a lognormal latent process, whose logarithm is an
-            autoregression of this order, matched to the residuals' moments. Order 0 gives
-            overdispersed, independent counts. None gives independent Poisson counts. Too low an
-            order misses dependence, and makes the errors too small.
+            autoregression of this order, up to 200, matched to the residuals' moments. Order 0
+            gives overdispersed, independent counts. None gives independent Poisson counts. Too low
+            an order misses dependence, and makes the errors too small.
         seed : int or Generator, optional
         """
-        replications = check_integer("replications", replications, minimum=2)
-        order = None if order is None else check_lag("order", order, self.nobs)
+        replications = check_replications(replications, minimum=2, each=len(self._names))
+        if order is not None:
+            order = check_lag("order", check_integer("order", order, maximum=ORDER), self.nobs)
         return resample(self._scores, self._estimate.mean, order, replications, seed)
 
     def dispersion_interval(self, alpha: float = 0.05, *, calibration: str = DEFAULT) -> pd.Series:

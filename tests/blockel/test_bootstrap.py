@@ -17,7 +17,7 @@ def test_the_latent_process_is_recovered():
 @pytest.mark.parametrize("variance", ["linear", "quadratic"])
 def test_errors_agree_with_the_theorems_for_the_fitted_process(series, variance):
     fit = cl.BlockEL(*series(400), 4, variance=variance).fit()
-    draws = fit.bootstrap(500, seed=1)
+    draws = fit.parametric_bootstrap(replications=500, seed=1)
     gamma = np.expm1(draws.log_variance * draws.ar[0] ** np.arange(50))
     np.testing.assert_allclose(draws.bse, fit.bse_asymptotic(gamma), rtol=0.1)
     ends = draws.conf_int(0.1)
@@ -28,23 +28,29 @@ def test_errors_agree_with_the_theorems_for_the_fitted_process(series, variance)
 def test_independent_draws_give_the_plain_errors_and_follow_the_seed(series):
     y, X = series(400)
     fit = cl.BlockEL(y, X, 1).fit()
-    draws = fit.bootstrap(500, order=None, seed=1)
+    draws = fit.parametric_bootstrap(replications=500, order=None, seed=1)
     np.testing.assert_allclose(draws.bse, sm.GLM(y, X, sm.families.Poisson()).fit().bse, rtol=0.1)
-    pd.testing.assert_frame_equal(draws.draws[:5], fit.bootstrap(5, order=None, seed=1).draws)
+    pd.testing.assert_frame_equal(
+        draws.draws[:5], fit.parametric_bootstrap(replications=5, order=None, seed=1).draws
+    )
     assert "independent Poisson" in repr(draws)
 
 
 def test_series_without_an_estimate_are_counted():
     y = np.isin(np.arange(100), [20, 70])
     with pytest.warns(cl.ReplicationWarning, match="no finite estimate"):
-        draws = cl.BlockEL(y, np.ones(100), 2).fit().bootstrap(100, order=None, seed=1)
+        draws = (
+            cl.BlockEL(y, np.ones(100), 2)
+            .fit()
+            .parametric_bootstrap(replications=100, order=None, seed=1)
+        )
     assert draws.failed == 100 - len(draws.draws) > 0
 
 
 def test_underdispersed_counts_fall_back_to_poisson():
     fit = cl.BlockEL(np.random.default_rng(0).binomial(10, 0.8, 100), np.ones(100)).fit()
     with pytest.warns(cl.EstimationWarning, match="no latent process"):
-        assert fit.bootstrap(10, seed=1).log_variance == 0
+        assert fit.parametric_bootstrap(replications=10, seed=1).log_variance == 0
 
 
 def test_an_impossible_lag_is_left_out_not_held_at_the_bound():
@@ -52,8 +58,10 @@ def test_an_impossible_lag_is_left_out_not_held_at_the_bound():
         "deaths ~ ozone + harmonics(365)", cl.datasets.load_chicago()
     ).fit()
     with pytest.warns(cl.EstimationWarning, match="uses order 10"):
-        draws = fit.bootstrap(2, order=20, seed=1)
-    np.testing.assert_array_equal(draws.ar, fit.bootstrap(2, order=10, seed=1).ar)
+        draws = fit.parametric_bootstrap(replications=2, order=20, seed=1)
+    np.testing.assert_array_equal(
+        draws.ar, fit.parametric_bootstrap(replications=2, order=10, seed=1).ar
+    )
 
 
 def test_an_impossible_first_lag_is_held_at_the_bound():

@@ -6,6 +6,7 @@ import countlib as cl
 from countlib.blockel._blocks import Blocks
 from countlib.blockel._calibration import Reference, Satterthwaite
 from countlib.blockel._working import fit_working, wanted_length
+from countlib.core.correlation import Correlation
 from countlib.core.design import make_design
 
 
@@ -13,7 +14,8 @@ from countlib.core.design import make_design
 @pytest.mark.parametrize("tested", [[1], [0, 2]])
 def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested):
     X, acf = series(80)[1], np.r_[1, 0.5 * 0.8 ** np.arange(1, 80)]
-    scores, slopes = X * np.linspace(1, 2, 80)[:, None], X * np.linspace(3, 1, 80)[:, None]
+    factors = np.linspace(1, 2, 80), np.linspace(3, 1, 80)
+    scores, slopes = (X * factor[:, None] for factor in factors)
     blocks, L, R, r = Blocks(80, m, d), membership(80, m, d), linalg.toeplitz(acf), len(tested)
     loadings = scores @ np.linalg.inv(slopes.T * L.sum(axis=0) @ scores)
     influence = L.sum(axis=0)[:, None] * loadings
@@ -25,13 +27,15 @@ def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested)
     wishart = r * (r + 1) / (squares * ((L @ L[len(L) // 2] / m) ** 2).sum())
     true = influence[:, tested].T @ R @ influence[:, tested]
     scale = np.trace(np.linalg.solve(each.sum(axis=0), true)) / r * wishart / (wishart - r + 1)
-    law = Satterthwaite(blocks, scores, slopes, acf).reference(np.eye(3)[tested])
+    law = Satterthwaite(blocks, X, *factors, Correlation(acf, 80)).reference(np.eye(3)[tested])
     np.testing.assert_allclose(law, (scale, r, wishart - r + 1), rtol=1e-9)
 
 
 def test_separate_blocks_of_a_mean_give_students_correction():
-    ones = np.ones((100, 1))
-    law = Satterthwaite(Blocks(100, 5, 5), ones, ones, np.ones(1)).reference(np.eye(1))
+    ones, independent = np.ones(100), Correlation(np.ones(1), 100)
+    law = Satterthwaite(Blocks(100, 5, 5), ones[:, None], ones, ones, independent).reference(
+        np.eye(1)
+    )
     np.testing.assert_allclose(law, (20 / 19, 1, 20))
 
 
@@ -48,7 +52,7 @@ def test_the_working_model_recovers_the_autocorrelations(rho):
     mean = np.full(30_000, 10.0)
     y = cl.latent.simulate(mean, log_variance=0.1, ar=[rho], seed=1)
     gamma = np.expm1(0.1 * rho ** np.arange(6))
-    acf = fit_working(make_design(y, np.ones(len(y))), mean).acf
+    acf = fit_working(make_design(y, np.ones(len(y))), mean).correlation.acf
     np.testing.assert_allclose(acf[1:6], 10 * gamma[1:] / (1 + 10 * gamma[0]), atol=0.06)
 
 
@@ -63,8 +67,9 @@ def test_the_working_model_recovers_the_variance(family, power):
 def test_the_wanted_length_is_the_known_optimum_for_a_mean():
     n, rho = 20_000, 0.8
     optimum = (1.5 * n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
-    assert wanted_length(np.ones((n, 1)), rho ** np.arange(300)) == pytest.approx(optimum, abs=1)
-    assert wanted_length(np.ones((1000, 1)), np.ones(1)) == 10
+    correlation = Correlation(rho ** np.arange(300), n)
+    assert wanted_length(np.ones((n, 1)), correlation) == pytest.approx(optimum, abs=1)
+    assert wanted_length(np.ones((1000, 1)), Correlation(np.ones(1), 1000)) == 10
 
 
 def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
@@ -79,7 +84,7 @@ def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
 def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
     rejected = []
     for seed in range(400):
-        fit = cl.BlockEL(*series(300, seed, rho=0.7, log_variance=0.03), 5, 2).fit()
+        fit = cl.BlockEL(*series(300, seed, rho=0.7, log_variance=0.03), 5, block_step=2).fit()
         tests = (
             fit.el_test({"x1": 1}, calibration=c) for c in ("satterthwaite", "chi2", "unscaled")
         )
@@ -92,10 +97,10 @@ def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
 def test_a_resample_is_a_fit_to_joined_blocks_of_rows(series, variance):
     y, X = series(103)
     offset = np.sin(np.arange(103)) / 4
-    fit = cl.BlockEL(y, X, 6, 2, offset=offset, **variance).fit()
+    fit = cl.BlockEL(y, X, 6, block_step=2, offset=offset, **variance).fit()
     starts = 2 * np.random.default_rng(3).integers(fit.nblocks, size=18)
     rows = np.concatenate([np.arange(start, start + 6) for start in starts])[:103]
-    again = cl.BlockEL(y[rows], X[rows], 6, 2, offset=offset[rows], **variance).fit()
+    again = cl.BlockEL(y[rows], X[rows], 6, block_step=2, offset=offset[rows], **variance).fit()
     expected = again.el_test(fit.params[["x1"]], calibration="unscaled").statistic
     only = fit.critical_value("x1", 0.5, calibration="bootstrap", replications=1, seed=3)
     assert only == pytest.approx(expected, rel=1e-6)

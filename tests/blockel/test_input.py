@@ -26,13 +26,13 @@ import countlib as cl
 )
 def test_blocks_out_of_range_give_the_valid_range(series, m, d, message):
     with pytest.raises(cl.DataError, match=message):
-        cl.BlockEL(*series(100), m, d)
+        cl.BlockEL(*series(100), m, block_step=d)
 
 
 @pytest.mark.parametrize(("m", "d"), [(11, 1), (97, 1), (40, 20), (25, 25), ("auto", 25)])
 def test_few_blocks_give_a_warning_that_the_summary_repeats(series, m, d):
     with pytest.warns(cl.EstimationWarning, match="too few blocks.*at most 10"):
-        fit = cl.BlockEL(*series(100), m, d).fit()
+        fit = cl.BlockEL(*series(100), m, block_step=d).fit()
     assert "too few blocks" in fit._describe()[2][0]
 
 
@@ -58,12 +58,12 @@ def test_a_regressor_that_the_blocks_cannot_see_is_named(series, rows, m, d, mes
     y, X = series(103)
     frame = pd.DataFrame(X).assign(event=np.isin(np.arange(103), rows))
     with pytest.raises(cl.DataError, match=message):
-        cl.BlockEL(y + 1, frame, m, d).fit()
+        cl.BlockEL(y + 1, frame, m, block_step=d).fit()
 
 
 def test_counts_that_only_the_left_over_rows_hold_are_refused():
     with pytest.raises(cl.DataError, match=r"Within the blocks: .*no count above zero"):
-        cl.BlockEL(np.r_[np.zeros(100), 3], np.ones(101), 5, 5).fit()
+        cl.BlockEL(np.r_[np.zeros(100), 3], np.ones(101), 5, block_step=5).fit()
 
 
 @pytest.mark.parametrize("level", [1, 7, 10**9])
@@ -156,7 +156,7 @@ def test_the_remedy_for_few_blocks_mentions_a_step_that_is_in_its_way(series):
 
 @pytest.mark.parametrize(("m", "d", "longest"), [(10, 1, 14), (13, 1, 14), (3, 1, 12), (6, 3, 12)])
 def test_the_default_lengths_reach_the_longest_that_can_be_trusted(polio, m, d, longest):
-    assert cl.BlockEL(*polio, m, d).fit().by_block_length("trend").index[-1] == longest
+    assert cl.BlockEL(*polio, m, block_step=d).fit().by_block_length("trend").index[-1] == longest
 
 
 def test_one_value_in_place_of_a_list_is_explained(polio):

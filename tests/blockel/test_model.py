@@ -23,7 +23,9 @@ def test_the_estimate_is_a_weighted_glm(series, membership, m, d, sigma2):
     y, X = series()
     offset, L = np.sin(np.arange(len(y))) / 4, membership(len(y), m, d)
     variance = "linear" if sigma2 is None else "quadratic"
-    fit = cl.BlockEL(y, X, m, d, variance=variance, overdispersion=sigma2, offset=offset).fit()
+    fit = cl.BlockEL(
+        y, X, m, block_step=d, variance=variance, overdispersion=sigma2, offset=offset
+    ).fit()
     family = sm.families.Poisson() if sigma2 is None else sm.families.NegativeBinomial(alpha=sigma2)
     peer = sm.GLM(y, X, family, offset=offset, freq_weights=L.sum(axis=0)).fit(tol=1e-13)
     np.testing.assert_allclose(fit.params, peer.params, atol=1e-7)
@@ -34,7 +36,7 @@ def test_the_estimate_is_a_weighted_glm(series, membership, m, d, sigma2):
 
 def test_block_errors_are_the_sandwich_times_the_inflation(series, membership):
     y, X = series()
-    fit, L = cl.BlockEL(y, X, 5, 2).fit(), membership(len(y), 5, 2)
+    fit, L = cl.BlockEL(y, X, 5, block_step=2).fit(), membership(len(y), 5, 2)
     mu, w = fit.fittedvalues.to_numpy(), L.sum(axis=0)
     half = L @ (X * (y - mu)[:, None]) @ np.linalg.inv(X.T * (w * mu) @ X)
     np.testing.assert_allclose(fit.cov_params(), half.T @ half * (w @ w) / w.sum())
@@ -60,7 +62,7 @@ def test_asymptotic_errors_are_those_of_the_theorems(polio, sigma2):
 def test_the_profile_statistic_agrees_with_a_general_optimiser(series, membership, sigma2):
     y, X = series()
     L = membership(len(y), 5, 2)
-    fit = cl.BlockEL(y, X, 5, 2, variance="quadratic", overdispersion=sigma2).fit()
+    fit = cl.BlockEL(y, X, 5, block_step=2, variance="quadratic", overdispersion=sigma2).fit()
 
     def statistic(free):
         mu = np.exp(X @ [free[0], 0.8, free[1]])
@@ -137,7 +139,7 @@ def test_the_two_estimates_of_the_dispersion(polio, membership):
 def test_the_summary_shows_the_blocks_and_what_they_leave_out(series):
     y, X = series(103)
     frame = pd.DataFrame(X, columns=["const", "<b>trend</b>", "wave"])
-    summary = cl.BlockEL(y, frame, 10, 5).fit().summary()
+    summary = cl.BlockEL(y, frame, 10, block_step=5).fit().summary()
     shown = [summary.facts[name] for name in ("Block length m", "Block step d", "Blocks q")]
     assert shown == ["10", "5", "19"]
     assert "The last 3 observations fall in no block" in summary.notes[0]
@@ -173,8 +175,8 @@ def test_a_fit_that_stops_short_says_so(polio, variance):
 
 def test_each_block_length_in_the_table_is_a_fit_of_its_own(series):
     y, X = series()
-    fit = cl.BlockEL(y, X, 6, 2).fit()
-    table, other = fit.by_block_length("x1", [10, 4]), cl.BlockEL(y, X, 4, 2).fit()
+    fit = cl.BlockEL(y, X, 6, block_step=2).fit()
+    table, other = fit.by_block_length("x1", [10, 4]), cl.BlockEL(y, X, 4, block_step=2).fit()
     assert table.index.tolist() == [4, 10]
     np.testing.assert_allclose(table.loc[4], [other.params["x1"], *other.conf_int().loc["x1"]])
     with pytest.raises(cl.DataError, match="block_step=2 is above"):
