@@ -1,19 +1,21 @@
 """Reference distributions that allow for a small sample: Bartlett's factor and the bootstrap."""
 
 import math
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from countlib.core.errors import DataError, ReplicationWarning, warn
+from countlib.core.errors import DataError
 from countlib.core.options import Array
+from countlib.core.reference import Resampled
 from countlib.el._estimate import aim, estimate
+from countlib.el._profile import Profile
 from countlib.el._ray import Ray
-from countlib.el._surface import Centre, Surface
-from countlib.el.functions import Differenced, EstimatingFunction
+from countlib.el._surface import Surface
+from countlib.el.functions import Differenced
 
 
-def bartlett_factor(function: EstimatingFunction, centre: Centre, rows: Array) -> float:
+@np.errstate(all="ignore")
+def bartlett_factor(profile: Profile, positions: list[int]) -> float:
     """Estimate 1 + b/n, the statistic's mean over its degrees of freedom q, to order 1/n.
 
     Regard the q combinations as functions of the weights on the rows. Let U be their influence
@@ -24,6 +26,11 @@ def bartlett_factor(function: EstimatingFunction, centre: Centre, rows: Array) -
 
     The first two terms are the factor for a mean; the sum is the price of profiling.
     """
+    function, centre, rows = profile.function, profile.centre, profile.transform[positions]
+    if profile.equations > len(centre.params):
+        raise ValueError(
+            "Bartlett's factor needs as many equations as parameters. Use calibration='bootstrap'."
+        )
     g = function.values(centre.params)
     nobs, size = g.shape
     even = np.full(nobs, 1 / nobs)
@@ -46,33 +53,42 @@ def bartlett_factor(function: EstimatingFunction, centre: Centre, rows: Array) -
         diagonal = np.sum(F @ core * F, axis=1)
         operator = core @ (F.T @ F) / nobs
         total += diagonal.mean() ** 2 / 4 - np.sum(operator * operator.T) / 2 - u @ diagonal / nobs
-    return float(1 + total / (len(rows) * nobs))
+    factor = float(1 + total / (len(rows) * nobs))
+    if not factor > 0:
+        raise DataError(
+            f"Bartlett's factor came to {factor:.3g}: {nobs} rows are too few for its "
+            "expansion. Use calibration='bootstrap'."
+        )
+    return factor
 
 
-def resampled_statistics(
-    function: EstimatingFunction,
-    centre: Centre,
-    rows: Array,
-    resamples: Iterable[Array],
-    equations: int,
-) -> Iterator[float]:
-    """Test the estimate's own values of ``rows @ θ`` in each resample, given by its counts."""
+@np.errstate(all="ignore")
+def bootstrap(
+    profile: Profile, positions: list[int], replications: int, rng: np.random.Generator
+) -> Array:
+    """Test the estimate's own values of some parameters in each resample of the rows."""
+    centre, rows, nobs = profile.centre, profile.transform[positions], len(profile.counts)
     frame, _ = aim(centre, rows, np.zeros(len(rows)))
-    for counts in resamples:
-        if equations == len(centre.params):
+    exact, chances = profile.equations == len(centre.params), profile.counts / nobs
+    if not exact:
+        chances = np.asarray(profile.solve([*range(len(centre.params))], profile.params).weights)
+    statistics = np.empty(replications)
+    for b in range(replications):
+        counts = rng.multinomial(nobs, chances).astype(float)
+        if exact:
             # The minimum is then zero, so the resample's own estimate is seldom needed. Five
             # digits are plenty for one draw of many.
-            surface = Surface(function, counts, centre, frame, equations)
+            surface = Surface(profile.function, counts, centre, frame, profile.equations)
             point = surface.settle(surface.jump(0.0), tolerance=1e-4)
             if point is not None or frame.shape[1] == 1:
-                yield math.inf if point is None else max(point.profile, 0.0)
+                statistics[b] = math.inf if point is None else max(point.profile, 0.0)
                 continue
-        yield _refitted_statistic(function, centre, rows, counts, equations)
+        statistics[b] = _refitted_statistic(profile, rows, counts)
+    return statistics
 
 
-def _refitted_statistic(
-    function: EstimatingFunction, centre: Centre, rows: Array, counts: Array, equations: int
-) -> float:
+def _refitted_statistic(profile: Profile, rows: Array, counts: Array) -> float:
+    function, centre, equations = profile.function, profile.centre, profile.equations
     axes = function.axes if isinstance(function, Differenced) else None
     try:
         own = estimate(function, counts, centre.params)
@@ -88,17 +104,4 @@ def _refitted_statistic(
 
 def bootstrap_quantile(statistics: Array, alpha: float) -> float:
     """Return the value above which the bootstrap p-value is `alpha` or less."""
-    rank = math.floor(alpha * (len(statistics) + 1) + 1e-9)
-    if not rank:
-        raise ValueError(
-            f"{len(statistics)} replications are too few for alpha = {alpha:g}. "
-            f"Use at least {math.ceil(1 / alpha) - 1}."
-        )
-    quantile = float(np.sort(statistics)[-rank])
-    if math.isinf(quantile):
-        warn(
-            f"The statistic is infinite in {np.isinf(statistics).sum()} of {len(statistics)} "
-            "resamples, so the bootstrap sets no bound. Use more rows, or another calibration.",
-            ReplicationWarning,
-        )
-    return quantile
+    return Resampled(1.0, 1, statistics).critical(alpha)

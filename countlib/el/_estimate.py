@@ -13,6 +13,15 @@ from countlib.el.functions import Differenced, EstimatingFunction
 _SINGULAR = 1e-11
 
 
+@np.errstate(all="ignore")
+def first_estimate(function: EstimatingFunction, start: Array) -> tuple[Centre, int, int]:
+    """Check a function at the start; return its estimate, and its numbers of rows and equations."""
+    nobs, equations = _checked_shape(function.values(start), len(start))
+    if isinstance(function, Differenced):
+        function.find_axes(start)
+    return estimate(function, np.ones(nobs), start), nobs, equations
+
+
 def estimate(function: EstimatingFunction, counts: Array, start: Array) -> Centre:
     """Maximise the empirical likelihood of rows that are each counted `counts` times."""
     params, values = start, function.values(start)
@@ -99,3 +108,24 @@ def _inverse_factor(matrix: Array, complaint: str) -> Array:
     if not (np.abs(factor.diagonal()) > _SINGULAR * np.abs(factor).max(axis=0)).all():
         raise DataError(complaint)
     return np.ascontiguousarray(lapack.dtrtri(factor)[0])
+
+
+def _checked_shape(values: Array, size: int) -> tuple[int, int]:
+    if values.ndim != 2 or values.shape[1] < size:
+        raise ValueError(
+            f"The function must return a row for each observation and at least {size} columns, "
+            f"one for each parameter; it returned the shape {values.shape}."
+        )
+    nobs, equations = values.shape
+    if nobs <= equations:
+        raise DataError(
+            f"{nobs} rows are too few for {equations} estimating equations: their convex hull has "
+            f"no inside. Use at least {equations + 1} rows, or fewer parameters."
+        )
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise DataError(
+            f"At the start, equation {column} is {values[row, column]} in row {row}. Check that "
+            "row for missing values, or start inside the parameters' range."
+        )
+    return nobs, equations

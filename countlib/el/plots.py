@@ -1,6 +1,6 @@
 """Pictures of a profile and of a confidence region."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,7 +55,7 @@ def plot_profile(
 
 def plot_region(
     likelihood: EmpiricalLikelihood,
-    names: list[str],
+    names: Sequence[str],
     levels: Mapping[str, float],
     *,
     adjusted: bool = False,

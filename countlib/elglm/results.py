@@ -1,7 +1,6 @@
 """What a fitted `ELGLM` offers: tests, intervals, curves and regions."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +9,12 @@ from scipy import special
 from scipy.linalg import block_diag
 
 from countlib import el
-from countlib.core.errors import ConvergenceWarning, DataError, warn
-from countlib.core.hypothesis import chi2_test
+from countlib.core.hypothesis import HypothesisTest, chi2_test
 from countlib.core.inputs import as_column
 from countlib.core.options import Array, Seed, check_alpha, check_number, check_option
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm._plots import draw_diagnostics
-from countlib.results import HypothesisTest, Result
+from countlib.results.empirical import EmpiricalResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,16 +23,36 @@ if TYPE_CHECKING:
     from countlib.elglm.model import ELGLM
 
 
-class ELGLMResult(Result):
+class ELGLMResult(EmpiricalResult):
     """A fitted `ELGLM`.
 
     `params` holds the mean's coefficients, and then any parameters of the dispersion. `bse` and
     `cov_params` are the sandwich estimates. Intervals and p-values are by empirical likelihood,
-    with the other parameters profiled out.
+    with the other parameters profiled out. `tidy` tests each parameter against zero, but a constant
+    dispersion against one. Where a method takes a `calibration`, it is one of these.
+
+    ``"chi2"``
+        The default, and the paper's: the statistic is referred to χ². In small samples it rejects
+        too often.
+    ``"bartlett"``
+        The statistic is first divided by an estimate of its mean.
+    ``"adjusted"``
+        The rows get one more, opposite their mean, which makes the statistic finite and smaller.
+    ``"bootstrap"``
+        The statistic is referred to its values in `replications` resamples of the rows.
 
     Attributes
     ----------
     model : ELGLM
+
+    Examples
+    --------
+    >>> import countlib as cl
+    >>> data = cl.datasets.load_kyphosis()
+    >>> model = cl.ELGLM.from_formula("kyphosis ~ age + number + start", data, family="binomial")
+    >>> model.fit().conf_int(names="start").round(2)
+           lower  upper
+    start  -0.34  -0.09
     """
 
     def __init__(
@@ -55,16 +73,6 @@ class ELGLMResult(Result):
         super().__init__(names, params, covariance, len(dispersion), likelihood is not None)
 
     @property
-    def likelihood(self) -> el.EmpiricalLikelihood:
-        """The empirical likelihood itself, for its weights, regions and critical values."""
-        if self._likelihood is None:
-            raise DataError(
-                "The fit did not converge, so it has no likelihood to profile. Raise max_iter, or "
-                "simplify the model."
-            )
-        return self._likelihood
-
-    @property
     def bse_glm(self) -> pd.Series:
         """The standard errors that trust the variance function, as a plain GLM reports them."""
         return self._labelled(self._glm_errors(), "std_error")
@@ -80,40 +88,17 @@ class ELGLMResult(Result):
         return self._by_row(self._dispersion, "dispersion")
 
     @property
+    def resid_response(self) -> pd.Series:
+        """The response less `fittedvalues`."""
+        residuals = self.model._mean.weights * self._parts[0].fit.score.residual
+        return self._by_row(residuals, "response")
+
+    @property
     def resid_pearson(self) -> pd.Series:
         """(y − μ)/√V(μ), which is not divided by √φ."""
         score = self._parts[0].fit.score
         size = np.sqrt(self.model._mean.spread(score, "pearson"))
         return self._by_row(np.copysign(size, score.residual), "pearson")
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """P-values of `el_test` for each parameter being zero; for a constant φ, being one."""
-        return self._labelled(special.chdtrc(1, self._statistics), "pvalue")
-
-    def el_test(
-        self,
-        null: Mapping[str, float],
-        *,
-        calibration: str = "chi2",
-        replications: int = 999,
-        seed: Seed = None,
-    ) -> HypothesisTest:
-        """Test by empirical likelihood that the parameters in `null` have the given values.
-
-        Parameters
-        ----------
-        null : dict
-            Names and values, such as ``{"age": 0.0}``.
-        calibration : {"chi2", "bartlett", "adjusted", "bootstrap"}
-            The paper's χ² reference, which rejects too often in small samples; Bartlett's
-            correction; adjusted empirical likelihood; or a bootstrap of the rows.
-        replications, seed
-            For the bootstrap.
-        """
-        return self.likelihood.test(
-            null, calibration=calibration, replications=replications, seed=seed
-        )
 
     def lr_test(self, null: Mapping[str, float]) -> HypothesisTest:
         """Test by the parametric (or quasi-) likelihood ratio, which trusts the variance function.
@@ -137,9 +122,9 @@ class ELGLMResult(Result):
         self,
         alpha: float = 0.05,
         *,
-        names: Sequence[str] | None = None,
+        names: str | Sequence[str] | None = None,
         method: str = "el",
-        calibration: str = "chi2",
+        calibration: str | None = None,
         replications: int = 999,
         seed: Seed = None,
     ) -> pd.DataFrame:
@@ -148,7 +133,7 @@ class ELGLMResult(Result):
         Parameters
         ----------
         alpha : float
-        names : sequence of str, optional
+        names : str or sequence of str, optional
             The parameters wanted; all by default.
         method : {"el", "lr", "wald", "sandwich"}
             Invert `el_test` or `lr_test`, or go a normal quantile times `bse_glm` or `bse` either
@@ -157,10 +142,10 @@ class ELGLMResult(Result):
             As in `el_test`.
         """
         if check_option("method", method, ["el", "lr", "wald", "sandwich"]) == "el":
-            return self.likelihood.conf_int(
+            return super().conf_int(
                 alpha, names=names, calibration=calibration, replications=replications, seed=seed
             )
-        if calibration != "chi2":
+        if calibration not in (None, "chi2"):
             raise ValueError("Only method='el' takes a calibration.")
         chosen = self._names if names is None else [names] if isinstance(names, str) else [*names]
         rows = [self._names.index(check_option("parameter", x, self._names)) for x in chosen]
@@ -181,36 +166,17 @@ class ELGLMResult(Result):
             statistics = np.array([part.statistic({name: value}) for value in grid])
         return pd.Series(statistics, index=pd.Index(grid, name=name), name="statistic")
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each estimate, with its sandwich error and its empirical-likelihood inference."""
-        method = "el" if self.converged else "wald"
-        statistics = self._labelled(self._statistics, "statistic")
-        intervals = self.conf_int(alpha, method=method)
-        columns = [self.params, self.bse, statistics, self.pvalues, intervals]
-        return pd.concat(columns, axis=1).rename_axis("term")
-
     def plot_profile(
         self, name: str, alpha: float | Sequence[float] = (0.05, 0.01), *, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw a parameter's empirical and parametric profiles, and the χ² critical values."""
-        ax = el.plot_profile(self.likelihood, name, _levels(alpha, 1), ax=ax)
+        ax = super().plot_profile(name, alpha, ax=ax)
         ends = np.array(self._part(name).interval(name, ax.get_ylim()[1]))
         lower, upper = np.where(np.isinf(ends), ax.get_xlim(), ends)
         values = np.linspace(lower, upper, 81)
         ax.plot(self.profile(name, values, method="lr"), ":", label="parametric")
         ax.legend(loc="upper center")
         return ax
-
-    def plot_region(
-        self,
-        names: Sequence[str],
-        alpha: float | Sequence[float] = (0.05, 0.01),
-        *,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Draw the joint confidence regions of two parameters, with χ² critical values."""
-        chosen = [names] if isinstance(names, str) else list(names)
-        return el.plot_region(self.likelihood, chosen, _levels(alpha, 2), ax=ax)
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the residuals' pattern, spread and tails, and each row's influence."""
@@ -246,19 +212,14 @@ class ELGLMResult(Result):
             )
         return "Generalized linear model with empirical likelihood", facts, notes
 
-    @cached_property
-    def _statistics(self) -> Array:
-        nulls, model = np.zeros(len(self._names)), self.model._dispersion
+    def _make_likelihood(self) -> el.EmpiricalLikelihood:
+        assert self._likelihood is not None
+        return self._likelihood
+
+    def _nulls(self) -> Array:
+        nulls, model = super()._nulls(), self.model._dispersion
         nulls[-1] = model is not None and model.constant
-        if not self.converged:
-            return (self._params - nulls) ** 2 / self._covariance.diagonal()
-        statistics = np.full(len(nulls), np.nan)
-        for j, name in enumerate(self._names):
-            try:
-                statistics[j] = self.likelihood.solve({name: nulls[j]}).statistic
-            except DataError as error:  # One lost test should not cost the whole summary.
-                warn(f"The test of {name!r} is missing. {error}", ConvergenceWarning)
-        return statistics
+        return nulls
 
     def _part(self, name: str) -> QuasiLikelihood:
         check_option("parameter", name, self.likelihood.names)
@@ -269,8 +230,3 @@ class ELGLMResult(Result):
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, index=self.model._design.index, name=name, copy=True)
-
-
-def _levels(alpha: float | Sequence[float], df: int) -> dict[str, float]:
-    alphas = [check_alpha(value) for value in np.atleast_1d(alpha).tolist()]
-    return {f"{100 * (1 - value):g}%": special.chdtri(df, value) for value in alphas}

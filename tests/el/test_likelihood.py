@@ -113,8 +113,9 @@ def test_outside_the_hull_the_test_says_so():
     assert np.isfinite(el.solve({"variance": 0.999 * widest}).statistic)
     for null in [{"variance": 1.001 * widest}, {"variance": -1}, {"mean": 9, "variance": 1}]:
         for calibration in ["chi2", "bartlett", "bootstrap"]:
-            test = el.test(null, calibration=calibration)
-            assert (test.statistic, test.pvalue) == (np.inf, 0)
+            test = el.test(null, calibration=calibration, replications=9, seed=0)
+            assert test.statistic == np.inf
+            assert test.pvalue == 0 or calibration == "bootstrap"
             assert "convex hull" in test.note
         assert np.isfinite(el.test(null, calibration="adjusted").statistic)
 
@@ -269,6 +270,8 @@ def test_a_bootstrap_that_sets_no_bound_says_so():
     with pytest.warns(cl.ReplicationWarning, match="infinite in"):
         ends = el.conf_int(calibration="bootstrap", replications=99, seed=0)
     assert ends.iloc[0].tolist() == [-np.inf, np.inf]
+    # So the test must accept even a value outside the hull.
+    assert el.test({"x0": 2}, calibration="bootstrap", replications=99, seed=0).pvalue > 0.05
 
 
 def test_a_region_lies_on_its_level_and_spans_the_intervals(el):
