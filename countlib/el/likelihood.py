@@ -12,10 +12,13 @@ from countlib.core.inputs import as_column
 from countlib.core.options import (
     Array,
     Seed,
+    as_generator,
     check_alpha,
+    check_flag,
     check_integer,
     check_number,
     check_option,
+    check_replications,
 )
 from countlib.core.reference import Reference, Resampled
 from countlib.el import _calibration
@@ -24,7 +27,7 @@ from countlib.el._profile import Profile
 from countlib.el.dual import Solution
 from countlib.el.functions import Differenced, EstimatingFunction
 
-_MAX_REPLICATIONS, _MAX_STARTS, _MAX_POINTS = 1_000_000, 10_000, 10_000
+_MAX_STARTS = _MAX_POINTS = 10_000
 
 
 class EmpiricalLikelihood:
@@ -148,7 +151,7 @@ class EmpiricalLikelihood:
             use the adjusted likelihood of `solve`; or refer it to the statistics of `bootstrap`.
             The likelihood of a `BlockEL` fit has that fit's calibrations instead.
         replications, seed
-            For the bootstrap, which takes up to a million replications.
+            For the bootstrap, which takes up to ten million replications.
         """
         adjusted = calibration == "adjusted"
         solution = self.solve(null, adjusted=adjusted)
@@ -237,8 +240,8 @@ class EmpiricalLikelihood:
         Rows are drawn with their weights at the estimate, under which the equations hold. A
         resample that excludes the estimate, or has none of its own, gives an infinite statistic.
         """
-        positions, rng = self._positions(names), np.random.default_rng(seed)
-        return _calibration.bootstrap(self._plain, positions, _checked_count(replications), rng)
+        positions, rng = self._positions(names), as_generator(seed)
+        return _calibration.bootstrap(self._plain, positions, check_replications(replications), rng)
 
     def _reference(
         self, positions: list[int], calibration: str, replications: int, seed: Seed
@@ -265,7 +268,9 @@ class EmpiricalLikelihood:
         chosen = check_option(
             "calibration", known[0] if calibration is None else calibration, known
         )
-        return self._reference(self._positions(names), chosen, _checked_count(replications), seed)
+        return self._reference(
+            self._positions(names), chosen, check_replications(replications), seed
+        )
 
     def _positions(self, names: str | Iterable[str]) -> list[int]:
         chosen = [names] if isinstance(names, str) else list(names)
@@ -275,12 +280,8 @@ class EmpiricalLikelihood:
         return positions
 
     def _profile(self, adjusted: bool) -> Profile:
-        return self._plain.adjusted() if adjusted else self._plain
+        return self._plain.adjusted() if check_flag("adjusted", adjusted) else self._plain
 
 
 def _checked_critical(critical: float) -> float:
     return critical if critical == math.inf else check_number("critical", critical, above=0)
-
-
-def _checked_count(replications: int) -> int:
-    return check_integer("replications", replications, minimum=1, maximum=_MAX_REPLICATIONS)

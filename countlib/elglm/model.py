@@ -14,7 +14,7 @@ from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import Column, as_column, as_matrix, common_index, describe_row
 from countlib.core.links import as_link
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_integer, check_number, check_option
+from countlib.core.options import Array, check_flag, check_max_iter, check_number, check_option
 from countlib.core.quasi import Family, QuasiFit, fit_quasi
 from countlib.core.variances import PowerVariance, ProportionVariance, as_variance
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
@@ -98,8 +98,7 @@ class ELGLM(RegressionModel):
         dispersion_variance: Any = None,
         kurtosis: Any = None,
     ) -> None:
-        if not isinstance(adjust_df, bool | np.bool_):
-            raise ValueError(f"adjust_df must be True or False, not {adjust_df!r}.")
+        adjust_df = check_flag("adjust_df", adjust_df)
         self._named = read_family(family, link, variance)
         self._design = design = make_design(y, X, offset)
         sizes = None if trials is None else self._row_values(trials, "trials")
@@ -172,7 +171,7 @@ class ELGLM(RegressionModel):
         starts : int, optional
             How many further starts each profile tries; see `countlib.el.EmpiricalLikelihood`.
         """
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        max_iter = check_max_iter(max_iter)
         mean, design, model = self._mean, self._design, self._dispersion
         first = fit_quasi(
             mean.y, mean.basis, mean.offset, mean.family, mean.weights, max_iter=max_iter

@@ -80,7 +80,9 @@ class ELGLMResult(EmpiricalResult):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted means; with trials, the expected numbers of successes."""
-        return self._by_row(self.model._mean.weights * self._parts[0].fit.score.mean.value, "mean")
+        return self._by_row(
+            self.model._mean.weights * self._parts[0].fit.score.mean.value, "fitted"
+        )
 
     @property
     def fitted_dispersion(self) -> pd.Series:
@@ -88,17 +90,11 @@ class ELGLMResult(EmpiricalResult):
         return self._by_row(self._dispersion, "dispersion")
 
     @property
-    def resid_response(self) -> pd.Series:
-        """The response less `fittedvalues`."""
-        residuals = self.model._mean.weights * self._parts[0].fit.score.residual
-        return self._by_row(residuals, "response")
-
-    @property
     def resid_pearson(self) -> pd.Series:
         """(y − μ)/√V(μ), which is not divided by √φ."""
         score = self._parts[0].fit.score
         size = np.sqrt(self.model._mean.spread(score, "pearson"))
-        return self._by_row(np.copysign(size, score.residual), "pearson")
+        return self._by_row(np.copysign(size, score.residual), "resid_pearson")
 
     def lr_test(self, null: Mapping[str, float]) -> HypothesisTest:
         """Test by the parametric (or quasi-) likelihood ratio, which trusts the variance function.
@@ -227,6 +223,3 @@ class ELGLMResult(EmpiricalResult):
 
     def _glm_errors(self) -> Array:
         return np.sqrt(np.concatenate([part.covariance.diagonal() for part in self._parts]))
-
-    def _by_row(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, index=self.model._design.index, name=name, copy=True)

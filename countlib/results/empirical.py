@@ -58,7 +58,7 @@ class EmpiricalResult(Result):
             The distribution to which the statistic is referred: one of those that this class
             lists, and by default the first.
         replications, seed
-            For the bootstrap, which takes up to a million replications.
+            For the bootstrap, which takes up to ten million replications.
         """
         return self.likelihood.test(
             null, calibration=calibration, replications=replications, seed=seed
