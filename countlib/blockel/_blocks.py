@@ -5,6 +5,7 @@ from functools import cached_property
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import NDArray
 
 from countlib.blockel import _kernels
 from countlib.core.errors import DataError
@@ -52,6 +53,11 @@ class Blocks:
     def spread(self, weights: Array) -> Array:
         """Turn weights on the block means into the same weights on the times."""
         return _kernels.spread(weights, self.nobs, self.length, self.step)
+
+    def resample(self, rng: np.random.Generator) -> NDArray[np.int64]:
+        """Join randomly chosen blocks into a series of n times."""
+        starts = self.step * rng.integers(self.count, size=self.nobs // self.length + 1)
+        return (starts[:, None] + np.arange(self.length)).ravel()[: self.nobs]
 
 
 def check_blocks(length: object, step: object, nobs: int, size: int) -> tuple[int | None, int]:

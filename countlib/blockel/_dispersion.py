@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from countlib.blockel._blocks import Blocks
-from countlib.blockel._calibration import Satterthwaite, reference
+from countlib.blockel._calibration import Satterthwaite, scaled_chi2
 from countlib.blockel._scores import BlockScores
+from countlib.blockel._working import Working
 from countlib.core.correlation import Correlation
 from countlib.core.design import Design
 from countlib.core.options import Array
@@ -48,13 +49,12 @@ def estimate_dispersion(
     function = DispersionScores(scores.design, blocks)
     root = function.values(np.r_[params, 0.0])[:, -1].mean()
     likelihood = EmpiricalLikelihood(function, np.r_[params, root])
-    # To the calibration, φ is the mean of a series of squared residuals.
-    ones, independent = np.ones(blocks.nobs), Correlation(np.ones(1), blocks.nobs)
-    law = reference(
-        calibration,
-        blocks,
-        np.eye(1),
-        lambda: Satterthwaite(blocks, ones[:, None], ones, ones, independent),
-    )
+    if calibration == "satterthwaite":
+        # To the calibration, φ is the mean of a series of squared residuals.
+        ones = np.ones(blocks.nobs)
+        working = Working(ones[:, None], ones, ones, Correlation(np.ones(1), blocks.nobs))
+        law = Satterthwaite(blocks, working).reference(np.eye(1))
+    else:
+        law = scaled_chi2(calibration, blocks, 1)
     lower, upper = likelihood.interval(likelihood.names[size], law.critical(alpha))
     return pd.Series({"estimate": root, "lower": lower, "upper": upper}, name="dispersion")

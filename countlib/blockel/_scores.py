@@ -13,7 +13,12 @@ from countlib.core.options import Array
 from countlib.core.quasi import Family, fit_quasi
 from countlib.core.sandwich import lagged_crossproduct, sandwich
 from countlib.core.variances import QuadraticVariance
-from countlib.el import EmpiricalLikelihood, EstimatingFunction
+from countlib.el import EstimatingFunction
+
+EXTREME = (
+    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
+    "is on the log scale, and look for extreme regressor values."
+)
 
 
 class BlockScores(EstimatingFunction):
@@ -37,17 +42,18 @@ class BlockScores(EstimatingFunction):
         fit = fit_quasi(y, X, offset, family, weights, start=start, max_iter=max_iter)
         return PoissonFit(fit.params, np.exp(fit.eta), fit.iterations, fit.converged)
 
-    def likelihood(self, params: Array) -> EmpiricalLikelihood:
-        """Return the likelihood of the user's coefficients, from the estimate on the basis."""
-        design = self.design
-        return EmpiricalLikelihood(self, params, names=design.names, transform=design.to_user)
-
     def covariance(self, params: Array) -> Array:
         """Return the blocks' sandwich covariance, corrected for their overlap."""
         design, T = self.design, self.values(params)
-        slope = -self.derivatives(params, np.ones(len(T)), np.zeros(len(params)))[0]
-        # With root'·slope·root = I, the meat's eigenvalues are dispersions, divided by m.
-        root = lapack.dtrtri(lapack.dpotrf(slope)[0])[0]
+        curvature = self.mean * self.blocks.cover / self.blocks.length
+        if sigma2 := self.overdispersion:
+            curvature *= (1 + sigma2 * design.y) / (1 + sigma2 * self.mean) ** 2
+        # LAPACK directly: NumPy's wrappers cost more than the work does in a short series.
+        factor, singular = lapack.dpotrf((design.basis.T * curvature) @ design.basis)
+        if singular:
+            raise DataError(EXTREME)
+        # On these axes the bread is I, and the meat's eigenvalues are dispersions, divided by m.
+        root = lapack.dtrtri(factor)[0]
         _, lengths, directions, _ = lapack.dgesdd(T @ root, full_matrices=False, overwrite_a=True)
         exact = lengths < max(1e-9 * lengths[0], 1e-12 * np.sqrt(self.mean.max()))
         if exact.any():

@@ -29,13 +29,19 @@ _BINS = 64
 
 
 class Working(NamedTuple):
-    """The residuals' standard deviations, up to a factor, and their correlations."""
+    """A regression, in terms of its standardised errors z_t.
 
-    sd: Array
+    The estimating function is Σ gain_t x_t z_t, the derivatives of the standardised means are
+    slope_t x_t, and z has the `correlation`.
+    """
+
+    X: Array
+    gains: Array
+    slopes: Array
     correlation: Correlation
 
 
-def fit_working(design: Design, mean: Array) -> Working:
+def fit_working(design: Design, mean: Array, overdispersion: float) -> Working:
     """Fit the working model to the residuals about `mean`, in time proportional to n log n."""
     from scipy import fft
 
@@ -55,7 +61,8 @@ def fit_working(design: Design, mean: Array) -> Working:
     weights = np.exp(log_weight - log_weight.max()).reshape(len(_RHO), len(_SHARE))
     acf = (weights @ _SHARE / weights.sum()) @ decays
     acf[0] = 1.0
-    return Working(sd, Correlation(acf, len(mean)))
+    gains = sd / (1 + overdispersion * mean)
+    return Working(design.basis, gains, mean / sd, Correlation(acf, len(mean)))
 
 
 @lru_cache(maxsize=8)
@@ -74,18 +81,19 @@ def _grid(nobs: int) -> tuple[Array, Array, Array, Array]:
     return edges.astype(np.int64), np.ascontiguousarray(1 / spectra.T), log_weight, decays
 
 
-def wanted_length(scores: Array, correlation: Correlation) -> int:
+def wanted_length(working: Working) -> int:
     """Return the m, from n^(1/3) up, at which the blocks estimate a variance best.
 
-    Let Γ(h) be the autocovariance of the rows of `scores` times a series with this correlation.
+    Let Γ(h) be the autocovariance of a combination of the scores, under the working model.
     Blocks miss the share Σ min(|h|/m, 1) Γ(h) / ΣΓ(h) of a variance, and their estimate has a
     relative variance near 4m/(3n). We minimise the square of the first plus the second, for the
     combination of scores whose variance the dependence changes most. So the choice does not depend
     on how the regressors are coded.
     """
-    nobs, acf = len(scores), correlation.acf
+    X, gains, _, correlation = working
+    nobs, acf = len(X), correlation.acf
     # LAPACK directly: NumPy's wrappers cost more than the work does in a short series.
-    unit = lapack.dorgqr(*lapack.dgeqrf(scores)[:2], overwrite_a=True)[0]
+    unit = lapack.dorgqr(*lapack.dgeqrf(X * gains[:, None])[:2], overwrite_a=True)[0]
     factors, combinations, _ = lapack.dsyev(unit.T @ correlation.times(unit))
     worst = unit @ combinations[:, np.abs(np.log(factors)).argmax()]
     gamma = np.zeros(nobs)

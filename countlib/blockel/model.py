@@ -1,14 +1,14 @@
 """The regression by blockwise empirical likelihood: check the data, choose the blocks, and fit."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from countlib.blockel._blocks import Blocks, check_blocks, longest_trusted, too_few
-from countlib.blockel._scores import BlockScores
-from countlib.blockel._working import Working, choose_length, fit_working, wanted_length
+from countlib.blockel._pilot import Pilot
+from countlib.blockel._scores import EXTREME, BlockScores
+from countlib.blockel._working import choose_length, wanted_length
 from countlib.blockel.results import BlockELResult
 from countlib.core.design import (
     check_estimate_exists,
@@ -18,16 +18,13 @@ from countlib.core.design import (
     orthonormaliser,
 )
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
-from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
+from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import Column, check_time_order
-from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_max_iter, check_number, check_option
+from countlib.core.options import check_max_iter, check_number, check_option
 
-_EXTREME = (
-    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
-    "is on the log scale, and look for extreme regressor values."
-)
+# The working model holds a square matrix of this size for each of some 400 candidates.
+_MOST_REGRESSORS = 300
 
 
 class BlockEL(RegressionModel):
@@ -41,13 +38,14 @@ class BlockEL(RegressionModel):
     y : array_like
         The counts, in time order and evenly spaced, with none missing.
     X : array_like
-        The regressors, one row for each count. No intercept is added.
+        The regressors, one row for each count, and at most 300 columns. No intercept is added.
     block_length : int or "auto"
         The number of times in a block, *m*. ``"auto"`` balances the correlation that short blocks
         cut off against the noise of having few blocks. It gives a multiple of the step, of about
         n^(1/3) or more, that fits into the series at least 10 times and twice per coefficient.
         It expects correlations that fade steadily. If the residuals echo or cycle, as daily counts
-        may by the week, its blocks are too short: give a length of several periods.
+        may by the week, its blocks are too short: give a length of several periods. Any
+        length is allowed that leaves more blocks than coefficients, and long ones cost no more.
     block_step : int
         The distance between the starts of blocks, *d*, from 1 to `block_length`.
     variance : {"linear", "quadratic"}
@@ -93,13 +91,18 @@ class BlockEL(RegressionModel):
             if variance == "linear":
                 raise ValueError("overdispersion is the σ² of variance='quadratic'. Choose that.")
             overdispersion = check_number("overdispersion", overdispersion, minimum=0)
-        self._overdispersion = overdispersion
         design = make_design(y, X, offset)
+        if len(design.names) > _MOST_REGRESSORS:
+            raise DataError(
+                f"X has {len(design.names)} columns, and BlockEL takes at most {_MOST_REGRESSORS}. "
+                "Look for a column of labels or dates that a formula took for categories."
+            )
         design.response.check_counts()
         check_log_offset(design)
         check_time_order(design.response.index)
         check_estimate_exists(design, design.y == 0)
         self._design = design
+        self._pilot = Pilot(design, 0.0 if variance == "linear" else overdispersion)
         self._length, self._step = check_blocks(block_length, block_step, *design.X.shape)
 
     def fit(self, *, max_iter: int = MAX_ITER) -> BlockELResult:
@@ -123,15 +126,14 @@ class BlockEL(RegressionModel):
         max_iter = check_max_iter(max_iter)
         nobs, size = self._design.X.shape
         cautions, notes = [], []
-        if self._moment_estimate < 0:
+        if (estimate := self._pilot.moment_estimate) < 0:
             cautions.append(
-                f"The estimate of σ² is negative ({self._moment_estimate:.3g}): the counts "
-                "vary less than Poisson counts do. Zero is used, which is the linear variance."
+                f"The estimate of σ² is negative ({estimate:.3g}): the counts vary less than "
+                "Poisson counts do. Zero is used, which is the linear variance."
             )
         length, longest = self._length, longest_trusted(nobs, size)
         if length is None:
-            scores = self._design.basis * self._gains[:, None]
-            wanted = wanted_length(scores, self._working.correlation)
+            wanted = wanted_length(self._pilot.working)
             length = choose_length(wanted, self._step, nobs, size)
             if wanted > longest >= length:
                 notes.append(
@@ -148,11 +150,11 @@ class BlockEL(RegressionModel):
     def _fit_blocks(self, blocks: Blocks, max_iter: int, notes: list[str]) -> BlockELResult:
         if blocks.left_over:
             self._check_covered(blocks)
-        scores = BlockScores(self._design, blocks, self._sigma2)
+        scores = BlockScores(self._design, blocks, self._pilot.overdispersion)
         estimate = scores.solve(self._design.y, max_iter)
         if not estimate.converged:
             if estimate.iterations < max_iter:
-                raise DataError(_EXTREME)
+                raise DataError(EXTREME)
             message = f"The estimate did not converge in {max_iter} steps. Raise max_iter."
             warn(message, ConvergenceWarning)
         return BlockELResult(self, scores, estimate, notes)
@@ -175,31 +177,3 @@ class BlockEL(RegressionModel):
             check_estimate_exists(covered, response.values == 0)
         except DataError as error:
             raise DataError(f"Within the blocks: {error} {remedy}") from None
-
-    @cached_property
-    def _glm(self) -> PoissonFit:
-        """The ordinary fit. Whatever is tuned at it is the same for all block lengths."""
-        glm = fit_poisson(self._design.y, self._design.basis, self._design.offset)
-        if not glm.converged:
-            raise DataError(_EXTREME)
-        return glm
-
-    @cached_property
-    def _working(self) -> Working:
-        return fit_working(self._design, self._glm.mean)
-
-    @property
-    def _gains(self) -> Array:
-        """What multiplies x_t and the standardised error in the quasi-score."""
-        return self._working.sd / (1 + self._sigma2 * self._glm.mean)
-
-    @cached_property
-    def _moment_estimate(self) -> float:
-        """Zeger's estimate of σ², which may be negative; zero if σ² is not to be estimated."""
-        if self._variance == "linear" or self._overdispersion is not None:
-            return 0.0
-        return float(moment_autocovariances(self._design.y, self._glm.mean, 0)[0])
-
-    @property
-    def _sigma2(self) -> float:
-        return self._overdispersion or max(self._moment_estimate, 0.0)

@@ -1,6 +1,7 @@
 """What a `BlockEL` fit tells: errors, dispersions, and how far the blocks matter."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,10 +12,11 @@ from countlib.blockel._blocks import Blocks, check_blocks, lengths_around, too_f
 from countlib.blockel._bootstrap import ParametricBootstrap, resample
 from countlib.blockel._calibration import ANALYTIC
 from countlib.blockel._dispersion import estimate_dispersion
-from countlib.blockel._inference import DEFAULT, BlockInference
+from countlib.blockel._likelihood import BlockLikelihood
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
+from countlib.blockel._scores import BlockScores
 from countlib.core.errors import EstimationWarning, warn
-from countlib.core.glm import MAX_ITER
+from countlib.core.glm import MAX_ITER, PoissonFit
 from countlib.core.inputs import as_column
 from countlib.core.limits import ORDER
 from countlib.core.options import (
@@ -25,13 +27,18 @@ from countlib.core.options import (
     check_option,
     check_replications,
 )
+from countlib.results.empirical import EmpiricalResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from countlib.blockel.model import BlockEL
 
-class BlockELResult(BlockInference):
+_MOST_LENGTHS = 1000
+
+
+class BlockELResult(EmpiricalResult):
     """A fitted `BlockEL`.
 
     Tests and intervals come from the statistic W of eq. (2) of Wu and Cao (2011), with the other
@@ -53,6 +60,8 @@ class BlockELResult(BlockInference):
     ``"unscaled"``
         W itself is referred to χ², as Theorems 3 and 4 are printed. **This is not a valid test
         if the blocks overlap.** It is here to replicate the paper.
+
+    ``likelihood`` is that of the block means. The statistic of its ``solve`` is W, unscaled.
 
     ``bse`` is the sandwich estimate from the blocks, corrected for their overlap alone. It tends
     to be too small, so take intervals from `conf_int`.
@@ -77,6 +86,20 @@ class BlockELResult(BlockInference):
            lower  upper
     trend  -12.9    5.4
     """
+
+    model: "BlockEL"
+
+    def __init__(
+        self, model: "BlockEL", scores: BlockScores, estimate: PoissonFit, notes: list[str]
+    ) -> None:
+        design, blocks = scores.design, scores.blocks
+        params = design.to_user @ estimate.params
+        covariance = design.user_covariance(scores.covariance(estimate.params))
+        super().__init__(design.names, params, covariance, blocks.nobs, estimate.converged)
+        self.model, self.overdispersion = model, scores.overdispersion
+        self.block_length, self.block_step, self.nblocks = blocks.length, blocks.step, blocks.count
+        self._design, self._blocks, self._scores = design, blocks, scores
+        self._estimate, self._notes = estimate, notes
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -139,7 +162,9 @@ class BlockELResult(BlockInference):
             order = check_lag("order", check_integer("order", order, maximum=ORDER), self.nobs)
         return resample(self._scores, self._estimate.mean, order, replications, seed)
 
-    def dispersion_interval(self, alpha: float = 0.05, *, calibration: str = DEFAULT) -> pd.Series:
+    def dispersion_interval(
+        self, alpha: float = 0.05, *, calibration: str | None = None
+    ) -> pd.Series:
         """Return Remark 2's ``estimate`` of φ, and the ``lower`` and ``upper`` end of its interval.
 
         The estimate is the blocks' average of (y − μ̂)²/μ̂, and so differs from `dispersion`.
@@ -148,8 +173,9 @@ class BlockELResult(BlockInference):
         """
         if self.model._variance != "linear":
             raise ValueError("φ belongs to variance='linear'. This fit has σ², in overdispersion.")
+        alpha, calibration = check_alpha(alpha), _analytic(calibration)
         params = np.linalg.solve(self._design.to_user, self.likelihood.params)
-        return estimate_dispersion(self._scores, params, check_alpha(alpha), calibration)
+        return estimate_dispersion(self._scores, params, alpha, calibration)
 
     def by_block_length(
         self,
@@ -157,31 +183,23 @@ class BlockELResult(BlockInference):
         lengths: Iterable[int] | None = None,
         *,
         alpha: float = 0.05,
-        calibration: str = DEFAULT,
+        calibration: str | None = None,
     ) -> pd.DataFrame:
         """Refit with other block lengths, and return one coefficient's estimate and interval.
 
         The step stays the same. By default the `lengths` run from the step to four times this
         fit's length, as far as that leaves enough blocks. Longer ones may be given, and bring a
-        warning. The bootstrap is not offered here.
+        warning. There may be up to 1,000. The bootstrap is not offered here.
         """
-        check_option("calibration", calibration, ANALYTIC)
-        if lengths is not None and (isinstance(lengths, str) or not np.iterable(lengths)):
-            raise ValueError(f"lengths must be a list, such as [5, 10, 20], not {lengths!r}.")
-        size, rows = len(self._names), {}
-        for length in lengths_around(self._blocks, size) if lengths is None else lengths:
-            m = check_integer("Each of lengths", length)
-            check_blocks(m, self.block_step, self.nobs, size)
-            blocks = Blocks(self.nobs, m, self.block_step)
-            for caution in too_few(blocks, size):
+        calibration, rows = _analytic(calibration), {}
+        for blocks in self._other_blocks(lengths):
+            for caution in too_few(blocks, len(self._names)):
                 warn(caution, EstimationWarning)
             fit = self.model._fit_blocks(blocks, MAX_ITER, [])
             ends = fit.conf_int(alpha, names=[name], calibration=calibration).iloc[0]
-            rows[m] = fit.params[name], *ends
-        if not rows:
-            raise ValueError("lengths is empty. Give at least one block length.")
+            rows[blocks.length] = fit.params[name], *ends
         table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
-        return table.sort_index().rename_axis("block_length")
+        return table.rename_axis("block_length")
 
     def plot_block_length(
         self,
@@ -189,7 +207,7 @@ class BlockELResult(BlockInference):
         lengths: Iterable[int] | None = None,
         *,
         alpha: float = 0.05,
-        calibration: str = DEFAULT,
+        calibration: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw `by_block_length`, to show how far a conclusion depends on the blocks."""
@@ -203,12 +221,29 @@ class BlockELResult(BlockInference):
             fig, self._design, self._estimate.mean, residuals, self.block_length
         )
 
+    def _make_likelihood(self) -> BlockLikelihood:
+        return BlockLikelihood(self._scores, self._estimate.params, self.model._pilot)
+
+    def _other_blocks(self, lengths: Iterable[int] | None) -> Iterator[Blocks]:
+        """Check all the lengths before any is fitted, and put them in order."""
+        size, step = len(self._names), self.block_step
+        if lengths is None:
+            lengths = lengths_around(self._blocks, size)
+        if isinstance(lengths, str) or not np.iterable(lengths):
+            raise ValueError(f"lengths must be a list, such as [5, 10, 20], not {lengths!r}.")
+        chosen = [check_integer("Each of lengths", m) for m in islice(lengths, _MOST_LENGTHS + 1)]
+        if not 0 < len(chosen) <= _MOST_LENGTHS:
+            raise ValueError(f"Give from 1 to {_MOST_LENGTHS:,} block lengths.")
+        for m in chosen:
+            check_blocks(m, step, self.nobs, size)
+        return (Blocks(self.nobs, m, step) for m in sorted(set(chosen)))
+
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         model, left_over = self.model, self._blocks.left_over
         if model._variance == "linear":
             variance = f"φμ, φ = {self.dispersion:.4g}"
         else:
-            source = "estimated" if model._overdispersion is None else "given"
+            source = "estimated" if model._pilot.given is None else "given"
             variance = f"μ + σ²μ², σ² = {self.overdispersion:.4g} ({source})"
         facts = {
             "Block length m": f"{self.block_length}{' (auto)' * (model._length is None)}",
@@ -228,3 +263,9 @@ class BlockELResult(BlockInference):
             else "Tests and intervals are Wald's, at the last step."
         )
         return "Regression by blockwise empirical likelihood", facts, notes
+
+
+def _analytic(calibration: str | None) -> str:
+    return (
+        ANALYTIC[0] if calibration is None else check_option("calibration", calibration, ANALYTIC)
+    )

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg
 
 import countlib as cl
 from countlib.blockel._blocks import Blocks
-from countlib.blockel._calibration import Reference, Satterthwaite
-from countlib.blockel._working import fit_working, wanted_length
+from countlib.blockel._calibration import Satterthwaite
+from countlib.blockel._working import Working, fit_working, wanted_length
 from countlib.core.correlation import Correlation
 from countlib.core.design import make_design
 
@@ -27,24 +27,27 @@ def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested)
     wishart = r * (r + 1) / (squares * ((L @ L[len(L) // 2] / m) ** 2).sum())
     true = influence[:, tested].T @ R @ influence[:, tested]
     scale = np.trace(np.linalg.solve(each.sum(axis=0), true)) / r * wishart / (wishart - r + 1)
-    law = Satterthwaite(blocks, X, *factors, Correlation(acf, 80)).reference(np.eye(3)[tested])
-    np.testing.assert_allclose(law, (scale, r, wishart - r + 1), rtol=1e-9)
+    law = Satterthwaite(blocks, Working(X, *factors, Correlation(acf, 80))).reference(
+        np.eye(3)[tested]
+    )
+    np.testing.assert_allclose(law[:3], (scale, r, wishart - r + 1), rtol=1e-9)
+
+
+def of_a_mean(n, acf=(1.0,)):
+    return Working(np.ones((n, 1)), np.ones(n), np.ones(n), Correlation(np.array(acf), n))
 
 
 def test_separate_blocks_of_a_mean_give_students_correction():
-    ones, independent = np.ones(100), Correlation(np.ones(1), 100)
-    law = Satterthwaite(Blocks(100, 5, 5), ones[:, None], ones, ones, independent).reference(
-        np.eye(1)
-    )
-    np.testing.assert_allclose(law, (20 / 19, 1, 20))
+    law = Satterthwaite(Blocks(100, 5, 5), of_a_mean(100)).reference(np.eye(1))
+    np.testing.assert_allclose(law[:3], (20 / 19, 1, 20))
 
 
-@pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-20])
-def test_critical_values_invert_the_p_values(alpha):
-    f, chi2 = Reference(3.0, 2, 11.5), Reference(3.0, 2)
-    assert stats.f.sf(f.critical(alpha) / 6, 2, 11.5) == pytest.approx(alpha, rel=1e-6, abs=0)
-    for law in (f, chi2):
-        assert law.pvalue(law.critical(alpha)) == pytest.approx(alpha, rel=1e-6, abs=0)
+def test_the_likelihood_of_a_fit_uses_no_calibration_for_independent_rows(series):
+    fit = cl.BlockEL(*series()).fit()
+    assert "referred to 2 × F(2, " in fit.likelihood.test({"x1": 1, "x2": 0.5}).note
+    for method in (fit.likelihood.bootstrap, fit.likelihood.bartlett_factor):
+        with pytest.raises(ValueError, match="block means are not"):
+            method("x1")
 
 
 @pytest.mark.parametrize("rho", [-0.6, 0.0, 0.85])
@@ -52,7 +55,7 @@ def test_the_working_model_recovers_the_autocorrelations(rho):
     mean = np.full(30_000, 10.0)
     y = cl.latent.simulate(mean, log_variance=0.1, ar=[rho], seed=1)
     gamma = np.expm1(0.1 * rho ** np.arange(6))
-    acf = fit_working(make_design(y, np.ones(len(y))), mean).correlation.acf
+    acf = fit_working(make_design(y, np.ones(len(y))), mean, 0.0).correlation.acf
     np.testing.assert_allclose(acf[1:6], 10 * gamma[1:] / (1 + 10 * gamma[0]), atol=0.06)
 
 
@@ -60,16 +63,15 @@ def test_the_working_model_recovers_the_autocorrelations(rho):
 def test_the_working_model_recovers_the_variance(family, power):
     mean = np.geomspace(20, 2000, 5000)
     y = cl.latent.simulate(mean, log_variance=0, family=family, seed=1)
-    sd = fit_working(make_design(y, np.ones(len(y))), mean).sd
+    sd = fit_working(make_design(y, np.ones(len(y))), mean, 0.0).gains
     assert (sd[-1] / sd[0]) ** 2 == pytest.approx(100**power)
 
 
 def test_the_wanted_length_is_the_known_optimum_for_a_mean():
     n, rho = 20_000, 0.8
     optimum = (1.5 * n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
-    correlation = Correlation(rho ** np.arange(300), n)
-    assert wanted_length(np.ones((n, 1)), correlation) == pytest.approx(optimum, abs=1)
-    assert wanted_length(np.ones((1000, 1)), Correlation(np.ones(1), 1000)) == 10
+    assert wanted_length(of_a_mean(n, rho ** np.arange(300))) == pytest.approx(optimum, abs=1)
+    assert wanted_length(of_a_mean(1000)) == 10
 
 
 def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):

@@ -164,7 +164,7 @@ def test_one_value_in_place_of_a_list_is_explained(polio):
     for lengths in (5, "auto"):
         with pytest.raises(ValueError, match="lengths must be a list"):
             fit.by_block_length("trend", lengths)
-    with pytest.raises(ValueError, match=r"two coefficients, not .'trend'"):
+    with pytest.raises(ValueError, match="two parameters, not 'trend'"):
         fit.plot_region("trend")
 
 

@@ -1,0 +1,92 @@
+"""The likelihood of the block means, whose statistic W of eq. (2) needs calibrations of its own."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+
+from countlib.blockel._calibration import ANALYTIC, Satterthwaite, scaled_chi2
+from countlib.blockel._pilot import Pilot
+from countlib.blockel._scores import BlockScores
+from countlib.core.design import listed
+from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.inputs import Column
+from countlib.core.options import Array, Seed, as_generator
+from countlib.core.reference import Reference, Resampled
+from countlib.el import EmpiricalLikelihood
+
+_FEWEST_DF = 3
+_DEPENDENT_ROWS = (
+    "{} takes the rows to be independent, and block means are not. "
+    "Pass calibration='satterthwaite' or 'bootstrap' to a test or an interval."
+)
+
+
+class BlockLikelihood(EmpiricalLikelihood):
+    """The likelihood of the user's coefficients, from the estimate `params` on the basis."""
+
+    _calibrations = (*ANALYTIC, "bootstrap")
+    _title = "Blockwise empirical likelihood ratio test"
+
+    def __init__(self, scores: BlockScores, params: Array, pilot: Pilot) -> None:
+        super().__init__(scores, params, names=scores.design.names, transform=scores.design.to_user)
+        self._scores, self._pilot = scores, pilot
+
+    def bartlett_factor(self, names: Any) -> NoReturn:
+        """Refuse: the factor is that of independent rows."""
+        raise ValueError(_DEPENDENT_ROWS.format("Bartlett's factor"))
+
+    def bootstrap(self, names: Any, *, replications: int = 999, seed: Seed = None) -> NoReturn:
+        """Refuse: resampling the block means would hide their overlap."""
+        raise ValueError(_DEPENDENT_ROWS.format("This bootstrap"))
+
+    def _reference(
+        self, positions: list[int], calibration: str, replications: int, seed: Seed
+    ) -> Reference | Resampled:
+        if calibration == "bootstrap":
+            return self._resampled(positions, replications, as_generator(seed))
+        if calibration != "satterthwaite":
+            return scaled_chi2(calibration, self._scores.blocks, len(positions))
+        law = self._satterthwaite.reference(self._scores.design.to_user[positions])
+        if law.df_denom < _FEWEST_DF:
+            warn(
+                f"Too few blocks bear on {listed([self.names[j] for j in positions])} to trust "
+                f"the result: they are worth {law.df_denom:.1f} degrees of freedom. Use shorter "
+                "blocks, or test fewer coefficients at once.",
+                EstimationWarning,
+            )
+        return law
+
+    @cached_property
+    def _satterthwaite(self) -> Satterthwaite:
+        return Satterthwaite(self._scores.blocks, self._pilot.working)
+
+    def _resampled(
+        self, positions: list[int], replications: int, rng: np.random.Generator
+    ) -> Resampled:
+        """Join randomly chosen blocks of rows into new series, and find W at our estimate in each.
+
+        The block means average to zero at the estimate, so in a resample it is the truth. A
+        resample that cannot be fitted or profiled gives an infinite W, which errs on the safe side.
+        """
+        design, blocks = self._scores.design, self._scores.blocks
+        null = {self.names[j]: self.params[j] for j in positions}
+        statistics = np.full(replications, np.inf)
+        for b in range(replications):
+            rows = blocks.resample(rng)
+            response = Column(design.y[rows], design.response.name)
+            X, basis, offset = design.X[rows], design.basis[rows], design.offset[rows]
+            series = replace(design, response=response, X=X, basis=basis, offset=offset)
+            drawn = BlockScores(series, blocks, self._scores.overdispersion)
+            with suppress(DataError):
+                fit = drawn.solve(response.values)
+                if fit.converged:
+                    likelihood = BlockLikelihood(drawn, fit.params, self._pilot)
+                    statistics[b] = likelihood.solve(null).statistic
+        note = (
+            f"The statistic is W/{blocks.inflation:.4g}, referred to {replications} resamples "
+            f"of the blocks; it was infinite in {np.isinf(statistics).sum()}."
+        )
+        return Resampled(blocks.inflation, len(positions), statistics, note)
