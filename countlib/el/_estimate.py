@@ -3,32 +3,38 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from countlib.core.errors import DataError
 from countlib.core.options import Array
+from countlib.el._kernels import whitener
 from countlib.el._surface import Centre, Surface
 from countlib.el.functions import Differenced, EstimatingFunction
 
-_SINGULAR = 1e-11
+# The square of a larger value might overflow.
+_LARGEST = 1e150
 
 
 @np.errstate(all="ignore")
 def first_estimate(function: EstimatingFunction, start: Array) -> tuple[Centre, int, int]:
     """Check a function at the start; return its estimate, and its numbers of rows and equations."""
-    nobs, equations = _checked_shape(function.values(start), len(start))
+    values = function.values(start)
+    nobs, equations = _checked_shape(values, len(start))
     if isinstance(function, Differenced):
         function.find_axes(start)
-    return estimate(function, np.ones(nobs), start), nobs, equations
+    return _estimate(function, np.ones(nobs), start, values), nobs, equations
 
 
 def estimate(function: EstimatingFunction, counts: Array, start: Array) -> Centre:
     """Maximise the empirical likelihood of rows that are each counted `counts` times."""
-    params, values = start, function.values(start)
-    equations, size = values.shape[1], len(start)
+    return _estimate(function, counts, start, function.values(start))
+
+
+def _estimate(function: EstimatingFunction, counts: Array, params: Array, values: Array) -> Centre:
+    equations, size = values.shape[1], len(params)
     for _ in range(200):
         whiten = _inverse_factor(
-            np.sqrt(counts)[:, None] * values,
+            values,
+            counts,
             "The estimating functions are linearly dependent, or one is zero in every row. That "
             "happens when a parameter fits its rows exactly, such as that of a category with one "
             "member. Leave it out, or merge the category with another.",
@@ -36,6 +42,7 @@ def estimate(function: EstimatingFunction, counts: Array, start: Array) -> Centr
         slope = whiten @ function.derivatives(params, counts, np.zeros(equations))[0]
         root = _inverse_factor(
             slope,
+            np.ones(equations),
             "The estimating functions do not determine every parameter: their mean derivative is "
             "singular. Remove a redundant parameter, or start nearer to the estimate.",
         )
@@ -83,9 +90,9 @@ def split(centre: Centre, rows: Array) -> tuple[Array, Array, Array]:
     loadings = rows @ centre.root
     if size == 1:  # One reflection, since a call to QR costs as much as an interval's end.
         normal = loadings[0].copy()
-        length = math.copysign(math.hypot(*normal), normal[0])
+        length = math.copysign(math.hypot(*normal.tolist()), normal[0])
         normal[0] += length
-        axes = centre.root - np.outer(centre.root @ normal, normal / (length * normal[0]))
+        axes = centre.root - centre.root.dot(normal)[:, None] * (normal / (length * normal[0]))
         sign = -math.copysign(1.0, length)
         return sign * axes[:, :1], axes[:, 1:], np.array([[abs(length)]])
     rotation, triangle = np.linalg.qr(loadings.T, mode="complete")
@@ -102,12 +109,12 @@ def aim(centre: Centre, rows: Array, change: Array) -> tuple[Array, float]:
     return np.concatenate([direction[:, None], free], axis=1), distance
 
 
-def _inverse_factor(matrix: Array, complaint: str) -> Array:
+def _inverse_factor(matrix: Array, counts: Array, complaint: str) -> Array:
     """Return the triangle T that makes ``matrix @ T`` orthonormal."""
-    factor = np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
-    if not (np.abs(factor.diagonal()) > _SINGULAR * np.abs(factor).max(axis=0)).all():
+    independent, triangle = whitener(matrix, counts)
+    if not independent:
         raise DataError(complaint)
-    return np.ascontiguousarray(lapack.dtrtri(factor)[0])
+    return triangle
 
 
 def _checked_shape(values: Array, size: int) -> tuple[int, int]:
@@ -122,10 +129,10 @@ def _checked_shape(values: Array, size: int) -> tuple[int, int]:
             f"{nobs} rows are too few for {equations} estimating equations: their convex hull has "
             f"no inside. Use at least {equations + 1} rows, or fewer parameters."
         )
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+    if not np.abs(values).max() < _LARGEST:
+        row, column = np.argwhere(~(np.abs(values) < _LARGEST))[0]
         raise DataError(
-            f"At the start, equation {column} is {values[row, column]} in row {row}. Check that "
-            "row for missing values, or start inside the parameters' range."
+            f"At the start, equation {column} is {values[row, column]:.3g} in row {row}. Check "
+            "that row for missing or extreme values, or start inside the parameters' range."
         )
     return nobs, equations

@@ -2,55 +2,100 @@
 
 Row i of g is an estimating function that is counted c_i times, λ is the multiplier, and
 z_i = 1 + λ'g_i. The statistic is the maximum over λ of 2 Σ c_i log z_i.
-"""
 
-import math
+G is g transposed, with zeros for the rows that are not counted. Loops run along its long side, and
+sum only integers, so that the compiler can vectorise them.
+"""
 
 import numpy as np
 
 from countlib.core.compiled import kernel
 from countlib.core.options import Array
 
-INSIDE, OUTSIDE, BOUNDARY, UNDEFINED, STALLED = range(5)
+INSIDE, OUTSIDE, BOUNDARY, UNDEFINED, STALLED, ABOVE = range(6)
 
 # A column with less than this share of its length outside the earlier ones adds no constraint.
 _REDUNDANT = 1e-13
+# With less than this share, it leaves too few digits for an estimate.
+_SINGULAR = 1e-11
 # Once the terms of some λ'g_i are this much larger than z_i, rounding decides the side of the hull.
 _CANCELLATION = 1e12
+# The normal equations are trusted while each column keeps this share of its squared length.
+_WELL_POSED = 1e-5
 
 
 @kernel
-def _newton_step(g: Array, root: Array, z: Array, Q: Array, R: Array, step: Array) -> float:
-    """Regress √c on √c g/z; fill the triangle R and the step, and return the squared decrement.
+def _cholesky(Q: Array, R: Array) -> bool:
+    """Fill R with the first rows of the triangle of QQ', unless that would lose too many digits."""
+    H = np.dot(Q, Q.T)
+    for j in range(len(R)):
+        for k in range(j, len(H)):
+            left = H[j, k]
+            for a in range(j):
+                left -= R[a, j] * R[a, k]
+            if k == j and not left > _WELL_POSED * H[j, j]:
+                return False
+            R[j, k] = np.sqrt(left) if k == j else left / R[j, j]
+    return True
 
-    Gram–Schmidt keeps the digits that the normal equations would lose near the hull's boundary.
-    A redundant column gets an infinite diagonal in R, and so no share of any solution.
+
+@kernel
+def _gram_schmidt(Q: Array, R: Array) -> None:
+    """Fill the same R with all its digits, as is needed near the hull's boundary.
+
+    A redundant equation gets an infinite diagonal, and so no share of any solution.
     """
-    n, m = g.shape
-    for i in range(n):
-        scale = root[i] / z[i]
-        for j in range(m):
-            Q[j, i] = g[i, j] * scale
-        Q[m, i] = root[i]
-    decrement = 0.0
-    for j in range(m):
+    for j in range(len(R)):
         column = Q[j]
         left = whole = np.dot(column, column)
         for k in range(j):
-            whole += R[k, j] ** 2
-        R[j, j] = math.sqrt(left) if left > _REDUNDANT**2 * whole else math.inf
-        for k in range(j + 1, m + 1):
+            whole += R[k, j] * R[k, j]
+        R[j, j] = np.sqrt(left) if left > _REDUNDANT * _REDUNDANT * whole else np.inf
+        for k in range(j + 1, len(Q)):
             other = Q[k]
-            shared = np.dot(column, other) / R[j, j]
-            share = shared / R[j, j]
-            if k == m:
-                step[j] = shared
-                decrement += shared**2
-            else:
-                R[j, k] = shared
-            for i in range(n):
+            R[j, k] = np.dot(column, other) / R[j, j]
+            share = R[j, k] / R[j, j]
+            for i in range(len(other)):
                 other[i] -= share * column[i]
+
+
+@kernel
+def whitener(matrix: Array, counts: Array) -> tuple[bool, Array]:
+    """Say whether the columns are independent, and return the triangle that makes them orthonormal.
+
+    Row i of the matrix is counted c_i times.
+    """
+    n, m = matrix.shape
+    Q, R, T = np.empty((m, n)), np.zeros((m, m)), np.zeros((m, m))
+    for i in range(n):
+        root = np.sqrt(counts[i])
+        for j in range(m):
+            Q[j, i] = root * matrix[i, j]
+    _gram_schmidt(Q, R)
+    for j in range(m):
+        for k in range(j + 1):
+            if not _SINGULAR * abs(R[k, j]) < R[j, j] < np.inf:
+                return False, T
+            T[k, j] = 1.0 if k == j else 0.0
+            for a in range(k, j):
+                T[k, j] -= T[k, a] * R[a, j]
+            T[k, j] /= R[j, j]
+    return True, T
+
+
+@kernel
+def _newton_step(G: Array, scale: Array, Q: Array, R: Array, step: Array) -> float:
+    """Regress Q's last row on `scale` times G; fill R and the step, and return the decrement."""
+    m, n = G.shape
+    for j in range(m):
+        for i in range(n):
+            Q[j, i] = G[j, i] * scale[i]
+    if not _cholesky(Q, R):
+        _gram_schmidt(Q, R)
+    decrement = 0.0
     for j in range(m - 1, -1, -1):
+        step[j] = R[j, m]
+        decrement += step[j] * step[j]
         for k in range(j + 1, m):
             step[j] -= R[j, k] * step[k]
         step[j] /= R[j, j]
@@ -58,16 +103,20 @@ def _newton_step(g: Array, root: Array, z: Array, Q: Array, R: Array, step: Arra
 
 
 @kernel
-def _step_length(u: Array, counts: Array, limit: float) -> float:
-    """Come near the maximum of Σ c log(1 + t u) over t, which lies between 0 and `limit`."""
-    low, high, t = 0.0, limit, min(1.0, limit / 2)
+def _step_length(u: Array, counts: Array) -> float:
+    """Come near the maximum over t of Σ c log(1 + t u), where some u is negative."""
+    lowest = 0.0
+    for i in range(len(u)):
+        lowest = u[i] if u[i] < lowest else lowest
+    low, high = 0.0, -1 / lowest
+    t = 1.0 if high > 2 else high / 2
     for _ in range(100):
         slope, curvature = 0.0, 0.0
         for i in range(len(u)):
             ratio = u[i] / (1 + t * u[i])
             slope += counts[i] * ratio
-            curvature += counts[i] * ratio**2
-        if slope**2 <= 0.01 * curvature:
+            curvature += counts[i] * ratio * ratio
+        if slope * slope <= 0.01 * curvature:
             return t
         low, high = (t, high) if slope > 0 else (low, t)
         t += slope / curvature
@@ -77,145 +126,113 @@ def _step_length(u: Array, counts: Array, limit: float) -> float:
 
 
 @kernel
-def _ascend(g: Array, counts: Array, lam: Array, z: Array, R: Array) -> int:
-    """Maximise over λ by Newton's method, from a λ at which every counted z is positive."""
-    n, m = g.shape
-    root, Q, step = np.sqrt(counts), np.empty((m + 1, n)), np.empty(m)
-    for iteration in range(1000):
-        cancellation = 0.0
-        if iteration > 3:
-            for i in range(n):
-                size = 0.0
-                for j in range(m):
-                    size += abs(lam[j] * g[i, j])
-                if counts[i] > 0:
-                    cancellation = max(cancellation, size / z[i])
-                if cancellation > _CANCELLATION or z[i] > 1e140:
-                    return BOUNDARY
-        decrement = _newton_step(g, root, z, Q, R, step)
-        if not decrement < math.inf:
-            return UNDEFINED
-        u = np.dot(g, step)
-        lowest, highest = 0.0, 0.0
+def _height(counts: Array, z: Array) -> float:
+    """Return 2 Σ c log z, with one logarithm for many rows if they are counted once."""
+    total, product = 0.0, 1.0
+    for i in range(len(z)):
+        if counts[i] == 0 or counts[i] == 1:  # z is one where the count is zero
+            product *= z[i]
+        else:
+            total += counts[i] * np.log(z[i])
+        if not 1e-100 < product < 1e100:
+            total, product = total + np.log(product), 1.0
+    return 2 * (total + np.log(product))
+
+
+@kernel
+def _cancellation(G: Array, lam: Array, z: Array, sizes: Array) -> float:
+    """Return the most that the terms of any λ'g exceed z; infinity if some z is running away."""
+    m, n = G.shape
+    for i in range(n):
+        sizes[i] = np.inf if z[i] > 1e140 else 0.0
+    for j in range(m):
         for i in range(n):
-            u[i] = u[i] / z[i] if counts[i] > 0 else 0.0
-            lowest, highest = min(lowest, u[i]), max(highest, u[i])
-        done = decrement < 1e-10 + n * (1e-15 * cancellation) ** 2
-        if lowest == 0 and not done:
+            sizes[i] += abs(lam[j] * G[j, i])
+    largest = 0.0
+    for i in range(n):
+        largest = sizes[i] / z[i] if sizes[i] > largest * z[i] else largest
+    return largest
+
+
+@kernel
+def _ascend(
+    G: Array, counts: Array, lam: Array, z: Array, R: Array, tolerance: float, ceiling: float
+) -> int:
+    """Maximise over λ by Newton's method, from a λ at which every z is positive."""
+    m, n = G.shape
+    Q, step, u = np.empty((m + 1, n)), np.empty(m), np.empty(n)
+    for iteration in range(1000):
+        cancellation = _cancellation(G, lam, z, u) if iteration > 3 else 0.0
+        if cancellation > _CANCELLATION:
+            return BOUNDARY
+        for i in range(n):
+            Q[m, i] = np.sqrt(counts[i])
+            u[i] = Q[m, i] / z[i]
+        decrement = _newton_step(G, u, Q, R, step)
+        if not decrement < np.inf:
+            return UNDEFINED
+        u = np.dot(step, G)
+        falling = large = 0
+        for i in range(n):
+            u[i] /= z[i]
+            falling += u[i] < 0
+            large += abs(u[i]) >= 0.5
+        done = decrement < tolerance + n * 1e-30 * cancellation * cancellation
+        if not falling and not done:
             return OUTSIDE  # The step is the normal of a plane with every point on one side.
-        length = 1.0 if max(highest, -lowest) < 0.5 else _step_length(u, counts, -1 / lowest)
+        length = _step_length(u, counts) if large and falling else 1.0
         for j in range(m):
             lam[j] += length * step[j]
-        smallest, excess = math.inf, 0.0
+        behind = 0
         for i in range(n):
             z[i] *= 1 + length * u[i]
-            if counts[i] > 0:
-                smallest = min(smallest, z[i])
-                excess += counts[i] / z[i] - counts[i]
+            behind += (z[i] <= 1 + 1e-9) & (counts[i] > 0)
         if done:
+            for i in range(n):
+                u[i] = 1 / z[i] - 1
             # Weights that fall short of one have gone to points that the boundary cannot use.
-            return INSIDE if abs(excess) < 0.01 else BOUNDARY
-        if smallest > 1 + 1e-9:
+            return INSIDE if abs(np.dot(counts, u)) < 0.01 else BOUNDARY
+        if not behind:
             return OUTSIDE
+        if large and ceiling < np.inf and _height(counts, z) > ceiling:
+            return ABOVE
     return STALLED
 
 
 @kernel
 def solve_dual(
-    g: Array, counts: Array, start: Array
-) -> tuple[int, float, Array, Array, Array, Array]:
-    """Return the status, the statistic, λ, z, c/z, and R with R'R = Σ c gg'/z²."""
+    g: Array, counts: Array, start: Array, tolerance: float, ceiling: float
+) -> tuple[int, float, Array, Array, Array]:
+    """Return the status, the statistic, λ, the weights c/z, and R with R'R = Σ c gg'/z².
+
+    The last step has a decrement below `tolerance`, and leaves an error of about its square. The
+    work stops with the status ABOVE as soon as the statistic is known to exceed `ceiling`.
+    """
     n, m = g.shape
-    lam, z, R = start.copy(), np.dot(g, start), np.zeros((m, m))
-    lowest, total = 0.0, 0.0
+    G, lam, R = np.empty((m, n)), np.zeros(m), np.zeros((m, m + 1))
+    for j in range(m):
+        for i in range(n):
+            G[j, i] = g[i, j] if counts[i] > 0 else 0.0
+    z, flat = np.dot(start, G), g.reshape(n * m)
+    if not np.dot(flat, flat) < np.inf:
+        return UNDEFINED, np.inf, lam, z, R
+    # First from the start, drawn in if it gives a negative weight; then, if in doubt, from zero.
+    lowest = 0.0
     for i in range(n):
-        z[i] = z[i] if counts[i] > 0 else 0.0
-        lowest = min(lowest, z[i])
+        lowest = z[i] if z[i] < lowest else lowest
+    shrink = 1.0 if lowest > -1 else -0.9 / lowest
+    for _ in range(2):
         for j in range(m):
-            total += g[i, j] ** 2
-    status = UNDEFINED
-    if total < math.inf:
-        # First from the start, drawn in if it gives a negative weight; then, if in doubt, from 0.
-        shrink = 1.0 if lowest > -1 else -0.9 / lowest
-        for _ in range(2):
-            for j in range(m):
-                lam[j] = shrink * start[j] if shrink else 0.0
-            for i in range(n):
-                z[i] = 1 + shrink * z[i] if shrink else 1.0
-            status = _ascend(g, counts, lam, z, R)
-            if status in (INSIDE, OUTSIDE):
-                break
-            shrink = 0.0
+            lam[j] = shrink * start[j] if shrink else 0.0
+        for i in range(n):
+            z[i] = 1 + shrink * z[i] if shrink else 1.0
+        status = _ascend(G, counts, lam, z, R, tolerance, ceiling)
+        if status in (INSIDE, OUTSIDE, ABOVE):
+            break
+        shrink = 0.0
     if status != INSIDE:
-        return status, math.inf, lam, z, z, R
-    statistic = 0.0
+        return status, np.inf, lam, z, R
+    statistic = _height(counts, z)
     for i in range(n):
-        statistic += counts[i] * math.log(z[i])
-    return status, max(2 * statistic, 0.0), lam, z, counts / z, R
-
-
-@kernel
-def expand(
-    g: Array, z: Array, w: Array, R: Array, A: Array, B: Array, C: Array, frame: Array
-) -> tuple[Array, Array, Array]:
-    """Return the statistic's gradient and Hessian, and λ's Jacobian, along the frame's columns.
-
-    A, B and C are what `EstimatingFunction.derivatives` returns at the weights w = c/z.
-    """
-    n, m = g.shape
-    k = frame.shape[1]
-    along = np.dot(B, frame)
-    gradient, scaled = np.zeros(k), np.empty((n, k))
-    for i in range(n):
-        ratio = w[i] / z[i]
-        for j in range(k):
-            gradient[j] += 2 * w[i] * along[i, j]
-            scaled[i, j] = ratio * along[i, j]
-    K, tilt = np.dot(A, frame), np.dot(g.T, scaled)
-    hessian, loss = np.dot(frame.T, np.dot(C, frame)), np.dot(along.T, scaled)
-    for j in range(k):
-        for a in range(m):
-            K[a, j] -= tilt[a, j]
-            for b in range(a):
-                K[a, j] -= R[b, a] * K[b, j]
-            K[a, j] /= R[a, a]
-    gain = np.dot(K.T, K)
-    for j in range(k):
-        for i in range(k):
-            hessian[i, j] = 2 * (hessian[i, j] + gain[i, j] - loss[i, j])
-        for a in range(m - 1, -1, -1):
-            for b in range(a + 1, m):
-                K[a, j] -= R[a, b] * K[b, j]
-            K[a, j] /= R[a, a]
-    return gradient, hessian, K
-
-
-@kernel
-def eliminate(gradient: Array, hessian: Array) -> tuple[bool, float, float, float, Array, Array]:
-    """Minimise a quadratic over all its coordinates but the first.
-
-    Return whether it is convex in them, the fall that this brings, the slope and the curvature that
-    remain in the first coordinate, the step, and how the minimum moves with the first coordinate.
-    """
-    k = len(gradient)
-    H, b = hessian.copy(), gradient.copy()
-    step, tangent = np.zeros(k), np.zeros(k)
-    tangent[0] = 1.0
-    fall = 0.0
-    for j in range(k - 1, 0, -1):
-        if not 1e-14 * abs(hessian[j, j]) < H[j, j] < math.inf:
-            return False, 0.0, gradient[0], hessian[0, 0], step, tangent
-        fall += b[j] ** 2 / H[j, j] / 2
-        for i in range(j):
-            share = H[j, i] / H[j, j]
-            b[i] -= share * b[j]
-            for a in range(i + 1):
-                H[i, a] -= share * H[j, a]
-    for j in range(1, k):
-        step[j] = -b[j]
-        for i in range(j):
-            step[j] -= H[j, i] * step[i]
-            tangent[j] -= H[j, i] * tangent[i]
-        step[j] /= H[j, j]
-        tangent[j] /= H[j, j]
-    return True, fall, b[0], H[0, 0], step, tangent
+        z[i] = counts[i] / z[i]
+    return ABOVE if statistic > ceiling else INSIDE, statistic if statistic > 0 else 0.0, lam, z, R

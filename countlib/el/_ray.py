@@ -10,17 +10,19 @@ the minimum outwards in steps that shrink as far as they must.
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.options import Array
-from countlib.el import _kernels
-from countlib.el._surface import Centre, Point, Surface
+from countlib.el._surface import SETTLED, Centre, Point, Surface
 from countlib.el.functions import Adjusted, EstimatingFunction
 
 # A profile that is still below the critical value this many standard errors away is unbounded.
 _HORIZON = 1e8
 # Further starts: a few, and more if they show that the minimum is not the only one.
 _FIRST_STARTS, _STARTS = 8, 24
+# A start is back at the known minimum once it aims this near, in place and in height.
+_SAME = 0.05
 # Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
 _DECISIVE = 200
 # Above this statistic the hull's boundary may cut the nuisance parameters' range into pieces. We
@@ -115,7 +117,7 @@ class Ray(Surface):
         step = point.step + (distance - point.distance) * point.tangent
         place = point.place + step
         place[0] = distance
-        return self.evaluate(place, point.multiplier + point.drift.dot(step))
+        return self.evaluate(place, point.predict(step))
 
     def _shoot(self, point: Point | None, level: float) -> tuple[Point | None, float]:
         """Solve for the distance and the nuisance parameters together, by Newton's method."""
@@ -186,9 +188,8 @@ class Ray(Surface):
         if not rise / 2 < point.distance**2 < 2 * rise or rise > len(self.counts) / 5:
             return True
         # At the estimate every curvature is 2. Is one now below 1, or above 8?
-        unit = np.eye(len(point.place))
-        margins = point.hessian - unit, 8 * unit - point.hessian
-        return not all(_kernels.eliminate(point.gradient, margin)[0] for margin in margins)
+        curvatures = lapack.dsyevd(point.hessian, compute_v=0)[0]
+        return not 1 < curvatures[0] <= curvatures[-1] < 8
 
     def _improves(self, point: Point | None, other: Point) -> bool:
         return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)
@@ -261,8 +262,21 @@ class Ray(Surface):
             point = shaken.evaluate(best.place, best.multiplier)
             for _ in range(3):
                 point = point and shaken.descend(point)
-            point = point and self.settle(self.evaluate(point.place, best.multiplier), 30)
+            point = point and self._settle_elsewhere(point.place, best)
             if point is not None and abs(point.profile - best.profile) > 1e-6:
                 best, unique = point if self._improves(point, best) else best, False
         self.spent = spent + _BUDGET // 20
         return best
+
+    def _settle_elsewhere(self, place: Array, known: Point) -> Point | None:
+        """Descend from a place, but give up once Newton's method points at a known minimum."""
+        point = self.evaluate(place, known.multiplier)
+        for _ in range(30):
+            if point is None or (point.convex and point.fall < SETTLED):
+                return point
+            if point.convex and abs(point.profile - known.profile) < _SAME:
+                miss = point.place + point.step - known.place
+                if miss.dot(miss) < _SAME**2:
+                    return None
+            point = self.descend(point)
+        return None

@@ -9,14 +9,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from countlib.core.options import Array
 from countlib.el import _kernels
+from countlib.el._quadratic import GRADIENT, HESSIAN, STEP, TANGENT, expand
 from countlib.el.dual import explain
 from countlib.el.functions import EstimatingFunction
 
 # The promised fall at which a minimum is accepted. The error left is of the order of its 3/2 power.
-_SETTLED = 1e-8
+SETTLED = 1e-8
+# The same for the dual problem, where the error left is of the order of its square.
+_SOLVED = 1e-7
 
 
 class Centre(NamedTuple):
@@ -34,15 +38,30 @@ class Point(NamedTuple):
     statistic: float
     multiplier: Array
     weights: Array
-    gradient: Array
-    hessian: Array
-    drift: Array  # the multiplier's Jacobian
     convex: bool  # in the nuisance parameters
     fall: float  # what `step` is expected to take off the statistic
     slope: float  # of the profile
     curvature: float
-    step: Array  # Newton's step in the nuisance parameters
-    tangent: Array  # how their minimum moves with the distance
+    table: Array
+
+    @property
+    def step(self) -> Array:
+        """Newton's step in the nuisance parameters."""
+        return self.table[STEP]
+
+    @property
+    def tangent(self) -> Array:
+        """How their minimum moves with the distance."""
+        return self.table[TANGENT]
+
+    @property
+    def hessian(self) -> Array:
+        """The Hessian in the nuisance parameters."""
+        return self.table[HESSIAN + 1 : HESSIAN + len(self.place), 1:]
+
+    def predict(self, step: Array) -> Array:
+        """Predict the multiplier after a step."""
+        return self.multiplier + self.table[HESSIAN + len(step) :].dot(step)
 
     @property
     def distance(self) -> float:
@@ -82,32 +101,29 @@ class Surface:
         self.status = _kernels.OUTSIDE  # of the latest evaluation that failed
         self.spent = 0  # evaluations
 
-    def evaluate(self, place: Array, multiplier: Array) -> Point | None:
-        """Solve the dual problem from the given multiplier; None if the statistic is infinite."""
+    def evaluate(self, place: Array, multiplier: Array, ceiling: float = math.inf) -> Point | None:
+        """Solve the dual from a multiplier; None if the statistic is infinite or over `ceiling`."""
         self.spent += 1
-        params = self.centre.params + self.frame.dot(place)
-        g = self.function.values(params)
-        status, statistic, multiplier, z, weights, R = _kernels.solve_dual(
-            g, self.counts, multiplier
+        function, counts, frame = self.function, self.counts, self.frame
+        params = self.centre.params + frame.dot(place)
+        g = function.values(params)
+        status, statistic, multiplier, weights, R = _kernels.solve_dual(
+            g, counts, multiplier, _SOLVED, ceiling
         )
         if status == _kernels.INSIDE:
-            A, B, C = self.function.derivatives(params, weights, multiplier)
-            gradient, hessian, drift = _kernels.expand(g, z, weights, R, A, B, C, self.frame)
-            reduced = _kernels.eliminate(gradient, hessian)
-            if math.isfinite(reduced[2] + reduced[3]) and (
-                reduced[0] or np.isfinite(hessian).all()
-            ):
-                return Point(
-                    place, statistic, multiplier, weights, gradient, hessian, drift, *reduced
-                )
+            A, B, C = function.derivatives(params, weights, multiplier)
+            quadratic = expand(g, counts, weights, R, A, B, C, frame)
+            if quadratic[0]:
+                return Point(place, statistic, multiplier, weights, *quadratic[1:])
             status = _kernels.UNDEFINED
-        explain(status)
-        self.status = status
+        if status != _kernels.ABOVE:
+            explain(status)
+            self.status = status
         return None
 
-    def move(self, point: Point, step: Array) -> Point | None:
+    def move(self, point: Point, step: Array, ceiling: float = math.inf) -> Point | None:
         """Evaluate after a step, from the multiplier that the derivatives predict."""
-        return self.evaluate(point.place + step, point.multiplier + point.drift.dot(step))
+        return self.evaluate(point.place + step, point.predict(step), ceiling)
 
     def jump(self, distance: float) -> Point | None:
         """Evaluate where the minimum would be if the statistic were quadratic."""
@@ -116,7 +132,7 @@ class Surface:
         return self.evaluate(place, np.zeros(self.equations))
 
     def settle(
-        self, point: Point | None, max_iter: int = 100, tolerance: float = _SETTLED
+        self, point: Point | None, max_iter: int = 100, tolerance: float = SETTLED
     ) -> Point | None:
         """Descend to a local minimum over the nuisance parameters; None if none is reached."""
         for _ in range(max_iter):
@@ -128,23 +144,27 @@ class Surface:
     def descend(self, point: Point) -> Point | None:
         """Take one step downhill in the nuisance parameters, shortened until it gains."""
         step = point.step if point.convex else _downhill(point)
-        step = step * min(1.0, (2 + math.hypot(*point.place)) / (math.hypot(*step) + 1e-300))
-        slope = point.gradient.dot(step)
+        length = math.hypot(*step.tolist())
+        if length > 2 and length > (longest := 2 + math.hypot(*point.place.tolist())):
+            step = step * (longest / length)
+        slope = float(point.table[GRADIENT].dot(step))
         for _ in range(30):
-            trial = self.move(point, step)
-            if trial is not None and trial.statistic < point.statistic + 1e-4 * slope - 1e-11:
+            trial = self.move(point, step, point.statistic + 1e-4 * slope - 1e-11)
+            if trial is not None:
                 return trial
             step, slope = step / 3, slope / 3
-            if -slope < _SETTLED / 10:
+            if -slope < SETTLED / 10:
                 # No fall is left that rounding would not hide: a flat valley, or its end.
-                return point._replace(convex=True, fall=0.0, step=0 * step)
+                table = point.table.copy()
+                table[STEP] = 0.0
+                return point._replace(convex=True, fall=0.0, table=table)
         return None
 
 
 def _downhill(point: Point) -> Array:
     """Return Newton's step with the negative curvatures reversed, pushed off any saddle."""
-    curvatures, axes = np.linalg.eigh(point.hessian[1:, 1:])
-    slopes = point.gradient[1:] @ axes
+    curvatures, axes, _ = lapack.dsyevd(point.hessian, lower=1)
+    slopes = point.table[GRADIENT, 1:] @ axes
     step = -slopes / np.maximum(np.abs(curvatures), 1e-10 * np.abs(curvatures).max() + 1e-300)
     if curvatures[0] < -1e-8:
         step[0] = math.copysign(max(abs(step[0]), 0.3 / math.sqrt(1 - curvatures[0])), step[0])

@@ -70,8 +70,8 @@ def solve(values: Any) -> Solution:
     # Powers of two change no digit, and keep the squares of extreme values finite.
     scale = np.ldexp(1.0, np.frexp(scale)[1] - 1)
     with np.errstate(all="ignore"):
-        status, statistic, multiplier, _, weights, _ = _kernels.solve_dual(
-            g / scale, np.ones(len(g)), np.zeros(g.shape[1])
+        status, statistic, multiplier, weights, _ = _kernels.solve_dual(
+            g / scale, np.ones(len(g)), np.zeros(g.shape[1]), 1e-10, np.inf
         )
     if status != _kernels.INSIDE:
         return Solution(np.inf, reason=explain(status))

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 
 from countlib.core.hypothesis import HypothesisTest
 from countlib.core.inputs import as_column
@@ -103,11 +104,7 @@ class EmpiricalLikelihood:
         self.names = [f"x{j}" for j in range(size)] if names is None else list(names)
         if not len(set(self.names)) == len(self.names) == size:
             raise ValueError(f"names must hold {size} different names, not {self.names}.")
-        transform = np.eye(size) if transform is None else np.array(transform, dtype=float)
-        if transform.shape != (size, size) or not np.isfinite(transform).all():
-            raise ValueError(f"transform must be a finite matrix of {size} rows and columns.")
-        if not np.linalg.slogdet(transform)[0]:
-            raise ValueError("transform must be invertible, but its determinant is zero.")
+        transform = np.eye(size) if transform is None else _checked_transform(transform, size)
         if starts is not None:
             starts = check_integer("starts", starts, minimum=0, maximum=_MAX_STARTS)
         if not isinstance(function, EstimatingFunction):
@@ -264,13 +261,9 @@ class EmpiricalLikelihood:
     def _law(
         self, names: str | Iterable[str], calibration: str | None, replications: int, seed: Seed
     ) -> Reference | Resampled:
-        known = self._calibrations
-        chosen = check_option(
-            "calibration", known[0] if calibration is None else calibration, known
-        )
-        return self._reference(
-            self._positions(names), chosen, check_replications(replications), seed
-        )
+        name = self._calibrations[0] if calibration is None else calibration
+        check_option("calibration", name, self._calibrations)
+        return self._reference(self._positions(names), name, check_replications(replications), seed)
 
     def _positions(self, names: str | Iterable[str]) -> list[int]:
         chosen = [names] if isinstance(names, str) else list(names)
@@ -285,3 +278,12 @@ class EmpiricalLikelihood:
 
 def _checked_critical(critical: float) -> float:
     return critical if critical == math.inf else check_number("critical", critical, above=0)
+
+
+def _checked_transform(transform: Any, size: int) -> Array:
+    matrix = np.array(transform, dtype=float)
+    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+        raise ValueError(f"transform must be a finite matrix of {size} rows and columns.")
+    if lapack.dgetrf(matrix)[2]:
+        raise ValueError("transform must be invertible, but its determinant is zero.")
+    return matrix

@@ -11,6 +11,7 @@ import numpy as np
 from countlib.core.options import Array
 from countlib.core.quasi import Family, Score
 from countlib.el import EstimatingFunction
+from countlib.elglm._kernels import joint_derivatives, mean_derivatives, scaled, side_by_side
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,19 @@ class MeanEquations(EstimatingFunction):
 
     def __init__(self, mean: Regression) -> None:
         self.mean = mean
-        self.weighted = mean.basis * mean.weights[:, None]
 
     def values(self, params: Array) -> Array:
         """Return the quasi-scores."""
         self.score = self.mean.score(params)
-        return self.weighted * self.score.value[:, None]
+        return scaled(self.mean.basis, self.mean.weights * self.score.value)
 
     def derivatives(
         self, params: Array, weights: Array, multiplier: Array
     ) -> tuple[Array, Array, Array]:
         """Return the three summaries."""
-        X, along = self.mean.basis, self.weighted.dot(multiplier)
         first, second = self.score.derivatives()
-        total = (self.weighted.T * (weights * first)).dot(X)
-        return total, X * (first * along)[:, None], (X.T * (weights * second * along)).dot(X)
+        mean = self.mean
+        return mean_derivatives(mean.basis, mean.weights, first, second, weights, multiplier)
 
 
 class JointEquations(EstimatingFunction):
@@ -86,11 +85,11 @@ class JointEquations(EstimatingFunction):
         self.precision = mean.weights
         if not self.constant:
             self.precision = mean.weights / np.where(phi > 0, phi, np.nan)
-        return np.hstack(
-            [
-                mean.basis * (self.precision * self.first.value)[:, None],
-                dispersion.basis * (dispersion.weights * self.second.value)[:, None],
-            ]
+        return side_by_side(
+            mean.basis,
+            self.precision * self.first.value,
+            dispersion.basis,
+            dispersion.weights * self.second.value,
         )
 
     def derivatives(
@@ -107,28 +106,9 @@ class JointEquations(EstimatingFunction):
             d_e = d_e - self.spread * shift
             d_ee = d_ee - d_e * shift - self.spread * (first.mean.twist - first.gain_bend)
         t_e = d_e * second.gain
+        t = (t_e, t_z, d_ee * second.gain, t_e * second.gain_slope, t_zz)
         # The derivatives of 1/φ, as multiples of it.
-        p_z = 0.0 if self.constant else -second.mean.slope / second.mean.value
-        p_zz = p_z * (2 * p_z + second.mean.bend)
+        p_z = np.zeros(len(X)) if self.constant else -second.mean.slope / second.mean.value
+        p = (p_z, p_z if self.constant else p_z * (2 * p_z + second.mean.bend))
         a, b = self.precision, self.dispersion.weights
-        total = self._blocks(weights * a * s_e, weights * a * s * p_z, weights * b * t_z)
-        total[self.size :, : self.size] = (U.T * (weights * b * t_e)) @ X
-        if not multiplier.any():
-            return total, np.zeros((len(X), len(params))), np.zeros_like(total)
-        a, b = a * (X @ multiplier[: self.size]), b * (U @ multiplier[self.size :])
-        slopes = np.hstack([X * (a * s_e + b * t_e)[:, None], U * (a * s * p_z + b * t_z)[:, None]])
-        a, b = a * weights, b * weights
-        curvature = self._blocks(
-            a * s_ee + b * d_ee * second.gain,
-            a * s_e * p_z + b * t_e * second.gain_slope,
-            a * s * p_zz + b * t_zz,
-        )
-        return total, slopes, curvature
-
-    def _blocks(self, top: Array, corner: Array, bottom: Array) -> Array:
-        X, U, p = self.mean.basis, self.dispersion.basis, self.size
-        matrix = np.empty((p + U.shape[1],) * 2)
-        matrix[:p, :p], matrix[p:, p:] = (X.T * top) @ X, (U.T * bottom) @ U
-        matrix[:p, p:] = (X.T * corner) @ U
-        matrix[p:, :p] = matrix[:p, p:].T
-        return matrix
+        return joint_derivatives(X, U, a, (s, s_e, s_ee), p, b, t, weights, multiplier)

@@ -1,0 +1,87 @@
+"""The quadratic that describes the statistic near a solution of the dual problem, compiled."""
+
+import numpy as np
+
+from countlib.core.compiled import kernel
+from countlib.core.options import Array
+
+# The rows of the table that `expand` returns. The Hessian's come next, and then λ's Jacobian.
+GRADIENT, STEP, TANGENT, HESSIAN = range(4)
+
+
+@kernel
+def expand(
+    g: Array, counts: Array, w: Array, R: Array, A: Array, B: Array, C: Array, frame: Array
+) -> tuple[bool, bool, float, float, float, Array]:
+    """Differentiate the statistic along the frame's columns, and minimise over all but the first.
+
+    A, B and C are what `EstimatingFunction.derivatives` returns at the weights w = c/z. Return
+    whether the derivatives are finite, what `_eliminate` returns, and a table of the vectors and
+    matrices: to hand Python one array is quicker than to hand it five.
+    """
+    n, m = g.shape
+    k = frame.shape[1]
+    table = np.zeros((HESSIAN + k + m, k))
+    hessian, K = table[HESSIAN : HESSIAN + k], table[HESSIAN + k :]
+    along, scaled, ratio = np.dot(frame.T, B.T), np.empty((k, n)), np.empty(n)
+    for i in range(n):
+        ratio[i] = w[i] * w[i] / counts[i] if counts[i] > 0 else 0.0
+    for j in range(k):
+        for i in range(n):
+            scaled[j, i] = ratio[i] * along[j, i]
+    slopes, tilt, loss = np.dot(along, w), np.dot(scaled, g), np.dot(scaled, along.T)
+    direct, bend = np.dot(A, frame), np.dot(frame.T, np.dot(C, frame))
+    for a in range(m):
+        for j in range(k):
+            K[a, j] = direct[a, j] - tilt[j, a]
+        for b in range(a):
+            for j in range(k):
+                K[a, j] -= R[b, a] * K[b, j]
+        for j in range(k):
+            K[a, j] /= R[a, a]
+    gain, total = np.dot(K.T, K), 0.0
+    for j in range(k):
+        table[GRADIENT, j] = 2 * slopes[j]
+        total += slopes[j]
+        for i in range(k):
+            hessian[j, i] = 2 * (bend[j, i] + gain[j, i] - loss[j, i])
+            total += hessian[j, i]
+    for a in range(m - 1, -1, -1):
+        for b in range(a + 1, m):
+            for j in range(k):
+                K[a, j] -= R[a, b] * K[b, j]
+        for j in range(k):
+            K[a, j] /= R[a, a]
+    convex, fall, slope, curvature = _eliminate(table)
+    return abs(total + slope + curvature) < np.inf, convex, fall, slope, curvature, table
+
+
+@kernel
+def _eliminate(table: Array) -> tuple[bool, float, float, float]:
+    """Minimise the table's quadratic over all its coordinates but the first.
+
+    Return whether it is convex in them, the fall that this brings, and the slope and the curvature
+    that remain in the first. Fill in the step, and how the minimum moves with the first coordinate.
+    """
+    k = table.shape[1]
+    work = table[: HESSIAN + k].copy()
+    b, H, step, tangent = work[GRADIENT], work[HESSIAN:], table[STEP], table[TANGENT]
+    tangent[0] = 1.0
+    fall = 0.0
+    for j in range(k - 1, 0, -1):
+        if not 1e-14 * abs(table[HESSIAN + j, j]) < H[j, j] < np.inf:
+            return False, 0.0, table[GRADIENT, 0], table[HESSIAN, 0]
+        fall += b[j] * b[j] / H[j, j] / 2
+        for i in range(j):
+            share = H[j, i] / H[j, j]
+            b[i] -= share * b[j]
+            for a in range(i + 1):
+                H[i, a] -= share * H[j, a]
+    for j in range(1, k):
+        step[j] = -b[j]
+        for i in range(j):
+            step[j] -= H[j, i] * step[i]
+            tangent[j] -= H[j, i] * tangent[i]
+        step[j] /= H[j, j]
+        tangent[j] /= H[j, j]
+    return True, fall, b[0], H[0, 0]
