@@ -8,11 +8,8 @@ from countlib.blockel._blocks import Blocks
 from countlib.core.design import Design, listed
 from countlib.core.errors import DataError
 from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
-from countlib.core.links import as_link
 from countlib.core.options import Array
-from countlib.core.quasi import Family, fit_quasi
 from countlib.core.sandwich import lagged_crossproduct, sandwich
-from countlib.core.variances import QuadraticVariance
 from countlib.el import EstimatingFunction
 
 EXTREME = (
@@ -35,12 +32,7 @@ class BlockScores(EstimatingFunction):
         """Find the θ at which the block means of the counts `y` average to zero."""
         X, offset = self.design.basis, self.design.offset
         weights = self.blocks.cover / self.blocks.length
-        if not self.overdispersion:
-            return fit_poisson(y, X, offset, weights, max_iter)
-        family = Family(as_link("log"), QuadraticVariance(self.overdispersion))
-        start = fit_poisson(y, X, offset, weights).params
-        fit = fit_quasi(y, X, offset, family, weights, start=start, max_iter=max_iter)
-        return PoissonFit(fit.params, np.exp(fit.eta), fit.iterations, fit.converged)
+        return fit_poisson(y, X, offset, weights, max_iter, overdispersion=self.overdispersion)
 
     def covariance(self, params: Array) -> Array:
         """Return the blocks' sandwich covariance, corrected for their overlap."""

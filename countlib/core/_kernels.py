@@ -44,15 +44,31 @@ def _weighted_step(X: Array, w: Array, r: Array, step: Array, change: Array) -> 
 
 
 @kernel
-def _step_length(y: Array, mu: Array, weights: Array, change: Array, decrement: float) -> float:
+def _gain(y: float, mu: float, sigma2: float, d: float) -> float:
+    """Return what one quasi-likelihood gains when log μ moves by d.
+
+    A difference of two likelihoods would lose it when counts are large.
+    """
+    if not d < 700:
+        return -np.inf
+    if not sigma2:
+        return y * d - mu * np.expm1(d)
+    damping = 1 / (1 + sigma2 * mu)
+    shift = sigma2 * mu * damping * np.expm1(d)
+    growth = np.log1p(shift) if shift > -0.5 else np.log(damping + (1 - damping) * np.exp(d))
+    return y * d - y * growth - growth / sigma2
+
+
+@kernel
+def _step_length(
+    y: Array, mu: Array, sigma2: float, weights: Array, change: Array, decrement: float
+) -> float:
     """Halve a step until it earns part of the gain that its slope promises; zero if none does."""
     length = 1.0
     for _ in range(60):
         gain = 0.0
         for t in range(len(y)):
-            # The gain itself, since a difference of two likelihoods loses it when counts are large.
-            d = length * change[t]
-            gain += weights[t] * (y[t] * d - mu[t] * np.expm1(d)) if d < 700 else -np.inf
+            gain += weights[t] * _gain(y[t], mu[t], sigma2, length * change[t])
         if gain >= 1e-4 * length * decrement:
             return length
         length /= 2
@@ -61,7 +77,14 @@ def _step_length(y: Array, mu: Array, weights: Array, change: Array, decrement: 
 
 @kernel
 def poisson_newton(
-    y: Array, X: Array, offset: Array, weights: Array, max_iter: int, beta: Array, mu: Array
+    y: Array,
+    X: Array,
+    offset: Array,
+    weights: Array,
+    sigma2: float,
+    max_iter: int,
+    beta: Array,
+    mu: Array,
 ) -> tuple[int, bool]:
     """Fill beta and mu with the fit, and return the number of steps and whether they converged."""
     n, p = X.shape
@@ -69,7 +92,7 @@ def poisson_newton(
     step = np.empty(p)
     total = 0.0
     for t in range(n):
-        w[t] = weights[t] * (y[t] + 0.5)
+        w[t] = weights[t] * (y[t] + 0.5) / (1 + sigma2 * (y[t] + 0.5))
         r[t] = w[t] * (np.log(y[t] + 0.5) - offset[t])
         total += w[t]
     usable = _weighted_step(X, w, r, beta, eta)
@@ -82,6 +105,11 @@ def poisson_newton(
             mu[t] = np.exp(min(eta[t] + offset[t], 700.0))
             w[t] = weights[t] * mu[t]
             r[t] = weights[t] * (y[t] - mu[t])
+        if sigma2:
+            for t in range(n):
+                damping = 1 / (1 + sigma2 * mu[t])
+                w[t] = w[t] * damping * (1 + sigma2 * y[t]) * damping
+                r[t] *= damping
         if converged or iteration == max_iter or not usable:
             return iteration, converged
         if not _weighted_step(X, w, r, step, change):
@@ -93,7 +121,7 @@ def poisson_newton(
         # On the way to an infinite estimate the decrement vanishes too, but the steps do not.
         converged = decrement < tolerance and largest < 1e-3
         # While no mean moves by more than a factor e, the full step is sure to gain.
-        length = 1.0 if largest < 1 else _step_length(y, mu, weights, change, decrement)
+        length = 1.0 if largest < 1 else _step_length(y, mu, sigma2, weights, change, decrement)
         usable = length > 0
         for i in range(p):
             beta[i] += length * step[i]

@@ -20,13 +20,20 @@ class PoissonFit(NamedTuple):
 
 
 def fit_poisson(
-    y: Array, X: Array, offset: Array, weights: Array | None = None, max_iter: int = MAX_ITER
+    y: Array,
+    X: Array,
+    offset: Array,
+    weights: Array | None = None,
+    max_iter: int = MAX_ITER,
+    *,
+    overdispersion: float = 0.0,
 ) -> PoissonFit:
     """Maximise Σ w (y η − exp η), with η = Xβ + offset, by Newton's method with step halving.
 
-    This is eq. (2) of Davis, Dunsmuir and Wang (2000) when the weights are one. Nothing is
-    checked here: pass the arrays of a `Design`, with its basis as `X`, and warn if the fit did
-    not converge.
+    This is eq. (2) of Davis, Dunsmuir and Wang (2000) when the weights are one. With an
+    `overdispersion` σ², it is the quasi-likelihood of the variance μ + σ²μ² that is maximised.
+    Nothing is checked here: pass the arrays of a `Design`, with its basis as `X`, and warn if the
+    fit did not converge.
 
     Examples
     --------
@@ -36,5 +43,7 @@ def fit_poisson(
     """
     params, mean = np.empty(X.shape[1]), np.empty(len(y))
     weights = np.ones(len(y)) if weights is None else weights
-    iterations, converged = poisson_newton(y, X, offset, weights, max_iter, params, mean)
+    iterations, converged = poisson_newton(
+        y, X, offset, weights, overdispersion, max_iter, params, mean
+    )
     return PoissonFit(params, mean, iterations, bool(converged))

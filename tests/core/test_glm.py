@@ -18,14 +18,15 @@ def sample(seed, nobs=80, level=1.0, slope=0.5):
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
-@given(st.integers(0, 10**6), st.floats(-0.5, 8), st.booleans())
-def test_equals_statsmodels(seed, level, weighted):
+@given(st.integers(0, 10**6), st.floats(-0.5, 8), st.booleans(), st.sampled_from([0.0, 0.6]))
+def test_equals_statsmodels(seed, level, weighted, sigma2):
     design = sample(seed, level=level)
     weights = np.random.default_rng(seed).uniform(0.2, 3, 80) if weighted else None
-    fit = fit_poisson(design.y, design.basis, design.offset, weights)
-    peer = sm.GLM(
-        design.y, design.X, sm.families.Poisson(), offset=design.offset, var_weights=weights
-    ).fit(tol=1e-12, tol_criterion="params")
+    fit = fit_poisson(design.y, design.basis, design.offset, weights, overdispersion=sigma2)
+    family = sm.families.NegativeBinomial(alpha=sigma2) if sigma2 else sm.families.Poisson()
+    peer = sm.GLM(design.y, design.X, family, offset=design.offset, var_weights=weights).fit(
+        tol=1e-12, tol_criterion="params"
+    )
     assert fit.converged
     assert_allclose(design.to_user @ fit.params, peer.params, atol=1e-8, rtol=0)
     assert_allclose(fit.mean, peer.mu, rtol=1e-8)
@@ -39,7 +40,8 @@ def test_solves_the_score_equations_at_extreme_means(level, slope):
     assert np.abs(design.X.T @ (design.y - fit.mean)).max() < 1e-11 * design.y.sum()
 
 
-def test_step_control_never_lets_the_likelihood_fall():
+@pytest.mark.parametrize("sigma2", [0.0, 1e-6, 2.0])
+def test_step_control_never_lets_the_likelihood_fall(sigma2):
     # The start is far too low for the zeros, whose offset is tiny, so a full step overshoots.
     y = np.array([0.0] * 50 + [3.0])
     X, offset = np.ones((51, 1)), np.r_[np.full(50, -3.0), -40.0]
@@ -50,10 +52,16 @@ def test_step_control_never_lets_the_likelihood_fall():
         for _ in range(20)
     ]
     for y, X, offset in hard:
-        fits = [fit_poisson(y, X, offset, max_iter=k) for k in range(100)]
-        llf = np.array([y @ np.log(fit.mean) - fit.mean.sum() for fit in fits])
+        last = fit_poisson(y, X, offset, overdispersion=sigma2)
+        fits = [
+            fit_poisson(y, X, offset, max_iter=k, overdispersion=sigma2)
+            for k in range(last.iterations + 1)
+        ]
+        eta = np.array([X @ fit.params + offset for fit in fits])
+        cost = (y + 1 / sigma2) * np.logaddexp(0, np.log(sigma2) + eta) if sigma2 else np.exp(eta)
+        llf = eta @ y - cost.sum(axis=1)
         assert (np.diff(llf) >= -1e-9 * np.abs(llf[1:])).all()
-        assert fits[-1].converged
+        assert last.converged
 
 
 def test_an_infinite_estimate_is_not_called_converged():
