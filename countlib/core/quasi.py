@@ -20,15 +20,11 @@ class Score(NamedTuple):
     """The quasi-score s = (y − μ)h of each row, with h = μ'/V. Primes are derivatives in η."""
 
     mean: Mean
+    value: Array  # s
     residual: Array
     gain: Array | float  # h
     gain_slope: Array | float  # h'/h
     gain_bend: Array | float  # (h'/h)'
-
-    @property
-    def value(self) -> Array:
-        """The score s."""
-        return self.residual * self.gain
 
     @property
     def information(self) -> Array | float:
@@ -43,6 +39,9 @@ class Score(NamedTuple):
     def derivatives(self) -> tuple[Array, Array]:
         """Return s' and s''."""
         s, b, information = self.value, self.gain_slope, self.information
+        if isinstance(b, float) and not b:  # A canonical link, at a third of the cost.
+            first = np.zeros(len(s)) - information
+            return first, first * self.mean.bend
         second = s * (b * b + self.gain_bend) - information * (self.mean.bend + 2 * b)
         return s * b - information, second
 
@@ -60,11 +59,22 @@ class Family:
         mu, rest = mean.value, mean.complement
         residual = y - mu if rest is None else y * rest - (1 - y) * mu
         if self._is_canonical:
-            return Score(mean, residual, 1.0, 0.0, 0.0)
+            return Score(mean, residual, residual, 1.0, 0.0, 0.0)
+        if (rate := self._gain_rate) is not None:
+            gain = np.exp(rate * eta)
+            return Score(mean, residual * gain, residual, gain, rate, 0.0)
         variance, first, second = self.variance.terms(mean)
         shift = mean.slope * first
         bend = mean.twist - shift * mean.bend - mean.slope * (mean.slope * second)
-        return Score(mean, residual, mean.slope / variance, mean.bend - shift, bend)
+        gain = mean.slope / variance
+        return Score(mean, residual * gain, residual, gain, mean.bend - shift, bend)
+
+    @cached_property
+    def _gain_rate(self) -> float | None:
+        """The k in h = exp(kη), for the log link with a power of the mean as the variance."""
+        if self.link == PowerLink(0, "log") and isinstance(self.variance, PowerVariance):
+            return 1.0 - self.variance.power
+        return None
 
     @cached_property
     def _is_canonical(self) -> bool:

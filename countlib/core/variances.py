@@ -72,10 +72,12 @@ class PowerVariance(Variance):
             return (y - mu) ** 2
         if self.power == 1:
             return 2 * (special.rel_entr(y, mu) - (y - mu))
-        # Box–Cox transforms of y/μ keep their digits when y is near μ, or the power near 1 or 2.
         ratio = y / mu
+        if self.power == 2:
+            return 2 * np.where(y > 0, ratio - 1 - np.log(ratio), np.log(mu))
+        # Box–Cox transforms of y/μ keep their digits when y is near μ, or the power near 1 or 2.
         inside = 2 * mu**b * (ratio * special.boxcox(ratio, a) - special.boxcox(ratio, b))
-        return np.where(y > 0, inside, 2 * mu**b / b if b else 2 * np.log(mu))
+        return np.where(y > 0, inside, 2 * mu**b / b)
 
     def at(self, y: Array) -> Array:
         """Return V at responses."""

@@ -10,11 +10,11 @@ from countlib.core.reference import Resampled
 from countlib.el._estimate import aim, estimate
 from countlib.el._profile import Profile
 from countlib.el._ray import Ray
-from countlib.el._surface import Surface
+from countlib.el._surface import Surface, quietly
 from countlib.el.functions import Differenced
 
 
-@np.errstate(all="ignore")
+@quietly
 def bartlett_factor(profile: Profile, positions: list[int]) -> float:
     """Estimate 1 + b/n, the statistic's mean over its degrees of freedom q, to order 1/n.
 
@@ -62,7 +62,7 @@ def bartlett_factor(profile: Profile, positions: list[int]) -> float:
     return factor
 
 
-@np.errstate(all="ignore")
+@quietly
 def bootstrap(
     profile: Profile, positions: list[int], replications: int, rng: np.random.Generator
 ) -> Array:

@@ -7,14 +7,14 @@ import numpy as np
 from countlib.core.errors import DataError
 from countlib.core.options import Array
 from countlib.el._kernels import whitener
-from countlib.el._surface import Centre, Surface
+from countlib.el._surface import Centre, Surface, quietly
 from countlib.el.functions import Differenced, EstimatingFunction
 
 # The square of a larger value might overflow.
 _LARGEST = 1e150
 
 
-@np.errstate(all="ignore")
+@quietly
 def first_estimate(function: EstimatingFunction, start: Array) -> tuple[Centre, int, int]:
     """Check a function at the start; return its estimate, and its numbers of rows and equations."""
     values = function.values(start)
@@ -67,17 +67,21 @@ def _estimate(function: EstimatingFunction, counts: Array, params: Array, values
         )
     if isinstance(function, Differenced):
         function.axes = root * np.sqrt(counts.sum())
+    whitened = values.dot(whiten.T)
+    centre = Centre(params, root, 0.0, (counts * np.einsum("ij,ij->i", whitened, whitened)).max())
     if equations == size:
-        return Centre(params, root, 0.0)
+        return centre
     frame = np.column_stack([np.zeros(size), root])
-    surface = Surface(function, counts, Centre(params, root, 0.0), frame, equations)
+    surface = Surface(function, counts, centre, frame, equations)
     point = surface.settle(surface.evaluate(np.zeros(size + 1), np.zeros(equations)))
     if point is None:
         raise DataError(
             f"No weights on the observations were found that satisfy all {equations} equations at "
             "once. The data contradict them: leave some out, or use more rows."
         )
-    return Centre(params + frame @ (point.place + point.step), root, point.profile)
+    return centre._replace(
+        params=params + frame @ (point.place + point.step), statistic=point.profile
+    )
 
 
 def split(centre: Centre, rows: Array) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from countlib.core.options import Array
 from countlib.el._estimate import aim, estimate, split
 from countlib.el._ray import Ray
-from countlib.el._surface import Centre, Point
+from countlib.el._surface import Centre, Point, quietly
 from countlib.el.dual import Solution, explain
 from countlib.el.functions import Adjusted, EstimatingFunction
 
@@ -28,7 +28,7 @@ class Profile:
         self.transform, self.equations, self.starts = transform, equations, starts
         self.params = transform @ centre.params
 
-    @np.errstate(all="ignore")
+    @quietly
     def adjusted(self) -> "Profile":
         """Return the profile of the adjusted likelihood, which has the same estimate."""
         nobs, centre = len(self.counts), self.centre
@@ -37,7 +37,7 @@ class Profile:
             centre = centre._replace(statistic=estimate(function, counts, centre.params).statistic)
         return Profile(function, counts, centre, self.transform, self.equations, self.starts)
 
-    @np.errstate(all="ignore")
+    @quietly
     def solve(self, positions: list[int], values: Array) -> Solution:
         """Minimise the statistic with some parameters held at `values`."""
         frame, distance = aim(
@@ -59,7 +59,7 @@ class Profile:
         centre, error = float(self.params[j]), float(spread[0, 0])
         return centre - error * below, centre + error * above
 
-    @np.errstate(all="ignore")
+    @quietly
     def curve(self, j: int, values: Array) -> Array:
         """Return the statistic at each value of one parameter, starting each from its neighbour."""
         moves, free, spread = split(self.centre, self.transform[j : j + 1])
@@ -85,7 +85,7 @@ class Profile:
         frame = np.ascontiguousarray(frame)
         return Ray(self.function, self.counts, self.centre, frame, self.equations, self.starts)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _reach(self, move: Array, free: Array, critical: float) -> float:
         if critical >= (self.function.bound if isinstance(self.function, Adjusted) else math.inf):
             return math.inf

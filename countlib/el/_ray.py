@@ -7,6 +7,7 @@ evaluations. If that leaves the hull, or meets a Hessian that is not positive de
 the minimum outwards in steps that shrink as far as they must.
 """
 
+import heapq
 import math
 
 import numpy as np
@@ -21,6 +22,8 @@ from countlib.el.functions import Adjusted, EstimatingFunction
 _HORIZON = 1e8
 # Further starts: a few, and more if they show that the minimum is not the only one.
 _FIRST_STARTS, _STARTS = 8, 24
+# A row with more leverage than this can make a second minimum, however round the first is.
+_DOMINANT = 0.9
 # A start is back at the known minimum once it aims this near, in place and in height.
 _SAME = 0.05
 # Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
@@ -28,6 +31,8 @@ _DECISIVE = 200
 # Above this statistic the hull's boundary may cut the nuisance parameters' range into pieces. We
 # then probe that range in about this many places, and descend from the lowest few.
 _FAR, _PROBES, _DESCENTS = 10, 48, 6
+# With more rows than this, the probes are made only where they might change a conclusion.
+_MANY_ROWS = 2000
 # Evaluations after which we stop following a profile.
 _BUDGET = 3000
 
@@ -35,11 +40,17 @@ _BUDGET = 3000
 class LostError(DataError):
     """A profile could not be followed."""
 
-    def __init__(self, *_: object) -> None:
-        super().__init__(
-            "The profile of the empirical likelihood is too irregular to follow that far, as when "
-            "a few rows decide a parameter. Use more rows, or fewer parameters."
-        )
+
+def _lost(height: float) -> LostError:
+    verdict = (
+        "That is far beyond any usual critical value."
+        if height > _DECISIVE / 4
+        else "A few rows may decide a parameter: use more rows, or fewer parameters."
+    )
+    return LostError(
+        "The profile of the empirical likelihood is too irregular to follow that far; the "
+        f"statistic had reached {height:.4g}. {verdict}"
+    )
 
 
 class Ray(Surface):
@@ -65,11 +76,13 @@ class Ray(Surface):
         self.spent = 0
         if self.frame.shape[1] == 1:
             return self.jump(distance)
-        found = self._follow(distance, origin)
-        wanted = self.function._has_ridges if self.starts is None else self.starts > 0
-        if wanted and (found is None or found.profile - self.centre.statistic > _FAR):
-            return self._cross(distance, found)
-        return found
+        try:
+            found = self._follow(distance, origin)
+        except LostError:
+            if self._suspects_ridge(None) and (found := self._cross(distance, None)):
+                return found
+            raise
+        return self._cross(distance, found) if self._suspects_ridge(found) else found
 
     def _follow(self, distance: float, origin: Point | None) -> Point | None:
         """Find the minimum by Newton's method, or else by following it outwards."""
@@ -98,6 +111,8 @@ class Ray(Surface):
             if point is None or not self._is_ours(point):
                 point, distance = self._bracket(self._origin(), level)
             while point is not None:
+                # From the very place that a test would search from, so that the two agree.
+                point = self.settle(self._advance(point, distance)) or point
                 lower = self._search(point)
                 if lower is point or lower.profile >= level:
                     break
@@ -110,7 +125,7 @@ class Ray(Surface):
     def _origin(self) -> Point:
         point = self.settle(self.jump(0.0))
         if point is None:
-            raise LostError
+            raise _lost(0.0)
         return point
 
     def _advance(self, point: Point, distance: float) -> Point | None:
@@ -143,7 +158,7 @@ class Ray(Surface):
                 stride = min(stride, left) / 4
             else:
                 point, stride = trial, min(2 * stride, max(0.5, goal / 2))
-        raise LostError
+        raise _lost(point.profile - self.centre.statistic)
 
     def _bracket(self, inner: Point, level: float) -> tuple[Point | None, float]:
         """Walk out from a minimum below the level until the profile passes it, then close in."""
@@ -173,7 +188,8 @@ class Ray(Surface):
             return math.inf  # It had levelled off, and only overflow stopped us.
         warn(
             "An empirical-likelihood interval ends where the estimating functions can no longer "
-            "be computed, before the statistic reaches its critical value.",
+            "be computed, before the statistic reaches its critical value, so it may be too short. "
+            "Use a form that cannot leave its range, such as a log link.",
             EstimationWarning,
         )
         return last.distance
@@ -187,9 +203,23 @@ class Ray(Surface):
             return False
         if not rise / 2 < point.distance**2 < 2 * rise or rise > len(self.counts) / 5:
             return True
+        if self.centre.leverage > _DOMINANT:
+            return True
         # At the estimate every curvature is 2. Is one now below 1, or above 8?
         curvatures = lapack.dsyevd(point.hessian, compute_v=0)[0]
         return not 1 < curvatures[0] <= curvatures[-1] < 8
+
+    def _suspects_ridge(self, found: Point | None) -> bool:
+        """Say whether to probe far along each nuisance parameter, at some fifty evaluations."""
+        wanted = self.function._has_ridges if self.starts is None else self.starts > 0
+        if not wanted or found is None:
+            return wanted
+        rise = found.profile - self.centre.statistic
+        if self.starts is None and len(self.counts) > _MANY_ROWS:
+            # A ridge is the work of a few rows, whose weights must then have moved a long way.
+            even = 0.5 < found.weights.min() <= found.weights.max() < 2
+            return _FAR < rise < _DECISIVE and not even
+        return rise > _FAR
 
     def _improves(self, point: Point | None, other: Point) -> bool:
         return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)
@@ -214,8 +244,8 @@ class Ray(Surface):
         moves = [sign * span * axis for axis in axes for span in spans for sign in (-1, 1)]
         places = [middle, *(middle + 4 * distance * move for move in moves)]
         probes = filter(None, (self.evaluate(x, np.zeros(self.equations)) for x in places))
-        ranked = sorted(probes, key=lambda x: (x.place is not middle, x.statistic))
-        for probe in ranked[:_DESCENTS]:
+        lowest = heapq.nsmallest(_DESCENTS, probes, lambda x: (x.place is not middle, x.statistic))
+        for probe in lowest:
             point = self.settle(probe, 30)
             if point and (self._improves(point, best) if best else self._is_ours(point)):
                 best = point
@@ -259,7 +289,7 @@ class Ray(Surface):
                 break
             counts = self.counts * (0.02 + rng.exponential(size=len(self.counts)) ** 2 / 2)
             shaken = Surface(self.function, counts, self.centre, self.frame, self.equations)
-            point = shaken.evaluate(best.place, best.multiplier)
+            point = shaken.move(best, best.step)
             for _ in range(3):
                 point = point and shaken.descend(point)
             point = point and self._settle_elsewhere(point.place, best)

@@ -5,8 +5,10 @@ in the direction that a question is about, and the rest are the nuisance paramet
 estimate the statistic is the squared length of the place.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,6 +24,20 @@ SETTLED = 1e-8
 # The same for the dual problem, where the error left is of the order of its square.
 _SOLVED = 1e-7
 
+P, T = ParamSpec("P"), TypeVar("T")
+
+
+def quietly(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function with NumPy's floating-point warnings off, since trial steps may overflow."""
+
+    # NumPy's own decorator would become the line at which our warnings point.
+    @functools.wraps(function)
+    def run(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return run
+
 
 class Centre(NamedTuple):
     """The estimate, a square root of its sandwich covariance, and the statistic there."""
@@ -29,6 +45,7 @@ class Centre(NamedTuple):
     params: Array
     root: Array
     statistic: float
+    leverage: float  # the largest of any row, among the estimating functions
 
 
 class Point(NamedTuple):
@@ -85,7 +102,7 @@ class Point(NamedTuple):
 class Surface:
     """The statistic at ``centre.params + frame @ place``, with each row counted `counts` times.
 
-    Call its methods with NumPy's floating-point warnings off: trial steps may overflow.
+    Call its methods `quietly`.
     """
 
     def __init__(

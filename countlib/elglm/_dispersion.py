@@ -1,14 +1,21 @@
 """The dispersion's own regression, and the fit of the mean and the dispersion together."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from countlib.core.errors import DataError
-from countlib.core.options import Array
+from countlib.core.design import Design, orthonormaliser
+from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.inputs import as_matrix, common_index
+from countlib.core.links import as_link
+from countlib.core.options import Array, check_option
 from countlib.core.quasi import Family, QuasiFit, fit_quasi
+from countlib.core.variances import PowerVariance, ProportionVariance, as_variance
+from countlib.elglm._cautions import check_leverage
 from countlib.elglm._equations import Regression
+from countlib.elglm._families import row_values
+from countlib.elglm._parametric import QuasiLikelihood
 
 
 class JointFit(NamedTuple):
@@ -68,6 +75,17 @@ class DispersionModel:
         regression = Regression(spread, basis, offset, weights, self.family)
         return JointFit(first, second, regression, converged)
 
+    def likelihood(self, regression: Regression, fit: QuasiFit) -> QuasiLikelihood:
+        """Treat the d_i as data with variance 2φ², or τV_D(φ) with τ estimated for another V_D."""
+        if self.constant:
+            family = Family(regression.family.link, PowerVariance(2))
+            regression = replace(regression, family=family)
+            fit = fit._replace(score=regression.score(fit.params))
+        elif regression.family.variance != PowerVariance(2):
+            tau = regression.moment_estimate(fit)
+            regression = replace(regression, weights=regression.weights / tau)
+        return QuasiLikelihood(regression, fit, self.U, self.to_user, self.names)
+
     def _kurtosis(self, mean: Regression, fit: QuasiFit, phi: Array) -> Array:
         if self.kurtosis is not None:
             return self.kurtosis
@@ -80,3 +98,59 @@ class DispersionModel:
                 "distribution has. Leave out kurtosis, or give its values."
             )
         return kurtosis
+
+
+def read_dispersion(
+    design: Design,
+    mean: Regression,
+    measure: str,
+    adjust_df: bool,
+    exog: Any,
+    link: Any,
+    variance: Any,
+    kurtosis: Any,
+) -> DispersionModel:
+    """Check the arguments of `ELGLM` that describe the dispersion."""
+    response = design.response
+    nobs, size = mean.basis.shape
+    if measure == "deviance":
+        with np.errstate(all="ignore"):
+            lacking = mean.family.variance.lacks_deviance(mean.y)
+        remedy = "Use dispersion='pearson', which needs no deviance."
+        response.refuse(lacking, "a value whose deviance is infinite", remedy)
+    proportions = isinstance(mean.family.variance, ProportionVariance)
+    if proportions and mean.weights.max() == 1 and not (mean.y % 1).any():
+        warn(
+            "A response of zeros and ones has the variance μ(1 − μ) whatever the model, so its "
+            "dispersion says nothing about overdispersion.",
+            EstimationWarning,
+        )
+    U: Array = np.ones((nobs, 1))
+    names = ["dispersion"]
+    family = Family(as_link("identity"), PowerVariance(0))
+    if exog is not None:
+        U, names, index = as_matrix(exog, "dispersion_exog")
+        common_index(("y", nobs, response.index), ("dispersion_exog", len(U), index))
+        names = [f"dispersion:{name}" for name in names]
+        family = Family(
+            as_link("log" if link is None else link, "dispersion_link"),
+            as_variance(2 if variance is None else variance, "dispersion_variance"),
+        )
+    if clash := set(names) & set(design.names):
+        raise DataError(f"{clash.pop()!r} is the name of a dispersion parameter. Rename it.")
+    if nobs <= size + len(names):
+        raise DataError(
+            f"{nobs} observations are too few for {size} coefficients and {len(names)} for the "
+            "dispersion. Use more rows than there are parameters."
+        )
+    to_user = orthonormaliser(U, names)
+    check_leverage(U @ to_user, response, "the dispersion's regressors")
+    excess = None
+    if isinstance(kurtosis, str):
+        check_option("kurtosis", kurtosis, ["family"])
+    else:
+        column = row_values(0.0 if kurtosis is None else kurtosis, "kurtosis", response)
+        excess = column.values
+        column.refuse(excess <= -2, "an impossible value", "An excess kurtosis is above −2.")
+    factor = nobs / (nobs - size) if adjust_df else 1.0
+    return DispersionModel(measure, factor, exog is None, U, to_user, names, family, excess)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from countlib.core.options import Array
-from countlib.core.quasi import Family, Score
+from countlib.core.quasi import Family, QuasiFit, Score
 from countlib.el import EstimatingFunction
 from countlib.elglm._kernels import joint_derivatives, mean_derivatives, scaled, side_by_side
 
@@ -27,6 +27,11 @@ class Regression:
     def score(self, params: Array) -> Score:
         """Evaluate the quasi-score at coefficients on the basis."""
         return self.family.score(self.y, self.basis.dot(params) + self.offset)
+
+    def moment_estimate(self, fit: QuasiFit) -> float:
+        """Return the estimate of the dispersion in eq. (4.2.1)."""
+        nobs, size = self.basis.shape
+        return float(self.weights @ fit.score.pearson) / (nobs - size)
 
     def spread(self, score: Score, measure: str) -> Array:
         """Return each row's d_i: its deviance, or its squared Pearson residual."""

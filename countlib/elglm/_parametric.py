@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from countlib.core.design import orthonormaliser
 from countlib.core.errors import ConvergenceWarning, DataError, warn
@@ -25,10 +26,14 @@ class QuasiLikelihood:
 
     @cached_property
     def covariance(self) -> Array:
-        """The inverse of the expected information."""
+        """The inverse of the expected information; NaN if a fit that stopped short has none."""
         basis = self.regression.basis
-        information = (basis.T * (self.regression.weights * self.fit.score.information)) @ basis
-        return self.to_user @ np.linalg.pinv(information, hermitian=True) @ self.to_user.T
+        with np.errstate(all="ignore"):
+            information = (basis.T * (self.regression.weights * self.fit.score.information)) @ basis
+            _, solution, failed = lapack.dposv(information, self.to_user.T)
+            covariance = self.to_user @ solution
+        usable = not failed and np.isfinite(covariance).all() and covariance.diagonal().min() > 0
+        return covariance if usable else np.full_like(covariance, np.nan)
 
     def statistic(self, null: Mapping[str, float]) -> float:
         """Return the rise in the scaled deviance when the parameters in `null` are held."""

@@ -7,25 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from countlib.core.design import make_design, orthonormaliser
+from countlib.core.design import make_design
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.formulas import parse_terms
 from countlib.core.glm import MAX_ITER
-from countlib.core.inputs import Column, as_column, as_matrix, common_index, describe_row
-from countlib.core.links import as_link
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_flag, check_max_iter, check_number, check_option
-from countlib.core.quasi import Family, QuasiFit, fit_quasi
-from countlib.core.variances import PowerVariance, ProportionVariance, as_variance
+from countlib.core.options import check_flag, check_max_iter, check_number, check_option
+from countlib.core.quasi import fit_quasi
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
-from countlib.elglm._dispersion import DispersionModel
+from countlib.elglm._cautions import FEW_ROWS, check_leverage, effective_rows, why_unsolved
+from countlib.elglm._dispersion import DispersionModel, read_dispersion
 from countlib.elglm._equations import JointEquations, MeanEquations, Regression
-from countlib.elglm._families import checked_response, read_family
+from countlib.elglm._families import checked_response, read_family, row_values
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm.results import ELGLMResult
-
-# With five members in a category, its coefficient's 95% interval covers about 85% of the time.
-_FEW_ROWS = 5.5
 
 
 class ELGLM(RegressionModel):
@@ -101,15 +96,15 @@ class ELGLM(RegressionModel):
         adjust_df = check_flag("adjust_df", adjust_df)
         self._named = read_family(family, link, variance)
         self._design = design = make_design(y, X, offset)
-        sizes = None if trials is None else self._row_values(trials, "trials")
+        sizes = None if trials is None else row_values(trials, "trials", design.response)
         response = checked_response(design, self._named, sizes)
         weights = np.ones(len(response)) if sizes is None else sizes.values
         self._mean = Regression(response, design.basis, design.offset, weights, self._named.family)
-        self._check_leverage(design.basis, "the regressors")
+        check_leverage(design.basis, design.response, "the regressors")
         self._known: float | None = None
         self._dispersion: DispersionModel | None = None
+        extras = (dispersion_link, dispersion_variance, kurtosis)
         if dispersion_exog is None:
-            extras = (dispersion_link, dispersion_variance, kurtosis)
             if any(extra is not None for extra in extras):
                 raise ValueError(
                     "dispersion_link, dispersion_variance and kurtosis describe a dispersion "
@@ -119,8 +114,8 @@ class ELGLM(RegressionModel):
             dispersion = "pearson"
         if isinstance(dispersion, str) or dispersion_exog is not None:
             measure = check_option("dispersion", dispersion, ["pearson", "deviance"])
-            self._dispersion = self._dispersion_model(
-                measure, adjust_df, dispersion_exog, dispersion_link, dispersion_variance, kurtosis
+            self._dispersion = read_dispersion(
+                design, self._mean, measure, adjust_df, dispersion_exog, *extras
             )
         elif adjust_df:
             raise ValueError("adjust_df needs dispersion='pearson' or dispersion='deviance'.")
@@ -167,9 +162,10 @@ class ELGLM(RegressionModel):
         Parameters
         ----------
         max_iter : int
-            The most steps of Newton's method.
+            The most steps of Newton's method, up to a million.
         starts : int, optional
-            How many further starts each profile tries; see `countlib.el.EmpiricalLikelihood`.
+            How many further starts each profile tries, up to 10,000; see
+            `countlib.el.EmpiricalLikelihood`.
         """
         max_iter = check_max_iter(max_iter)
         mean, design, model = self._mean, self._design, self._dispersion
@@ -183,136 +179,43 @@ class ELGLM(RegressionModel):
             )
         function: EstimatingFunction = MeanEquations(mean)
         start, transform, converged = first.params, design.to_user, first.converged
-        phi = np.full(len(mean.y), self._known or _moment_estimate(mean, first))
-        others = []
-        if model is not None:
-            with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
+            phi = np.full(len(mean.y), self._known or mean.moment_estimate(first))
+            others = []
+            if model is not None:
                 first, second, regression, converged = model.fit(mean, first, max_iter)
-            function = JointEquations(mean, regression, model.measure, model.factor, model.constant)
-            start, phi = np.r_[first.params, second.params], second.score.mean.value
-            transform = block_diag(transform, model.to_user)
-            others.append(_dispersion_likelihood(model, regression, second))
-        scaled = replace(mean, weights=mean.weights / phi)
-        parts = [QuasiLikelihood(scaled, first, design.X, design.to_user, design.names), *others]
-        likelihood = None
-        if converged:
-            names = [name for part in parts for name in part.names]
-            likelihood = EmpiricalLikelihood(
-                function, start, names=names, transform=transform, starts=starts
-            )
-            name, rows = self._weakest()
-            if rows < min(_FEW_ROWS, len(mean.y) / 4):
-                warn(
-                    f"In effect only {rows:.0f} of the {len(mean.y)} rows decide {name!r}, as with "
-                    "a small category or an outlying regressor. Its standard error and interval "
-                    "may be far too small. Merge the category or transform the regressor; or, if "
-                    "you trust the variance function, use conf_int(method='lr').",
-                    EstimationWarning,
+                function = JointEquations(
+                    mean, regression, model.measure, model.factor, model.constant
                 )
-        else:
+                start, phi = np.concatenate([first.params, second.params]), second.score.mean.value
+                transform = block_diag(transform, model.to_user)
+                others.append(model.likelihood(regression, second))
+            scaled = replace(mean, weights=mean.weights / phi)
+        parts = [QuasiLikelihood(scaled, first, design.X, design.to_user, design.names), *others]
+        if not converged:
+            cause = why_unsolved(design, mean.family, first, phi)
+            warn(f"The estimating equations were not solved. {cause}", ConvergenceWarning)
+            return ELGLMResult(self, parts, phi, None)
+        names = [name for part in parts for name in part.names]
+        likelihood = EmpiricalLikelihood(
+            function, start, names=names, transform=transform, starts=starts
+        )
+        name, rows = self._weakest()
+        if rows < min(FEW_ROWS, len(mean.y) / 4):
             warn(
-                "The estimating equations were not solved. Raise max_iter. If that does not help, "
-                "a mean or a dispersion is running to the edge of its range: simplify the model, "
-                "or use a log or logit link.",
-                ConvergenceWarning,
+                f"In effect only {rows:.0f} of the {len(mean.y)} rows decide {name!r}, as with "
+                "a small category or an outlying regressor. Its standard error and interval "
+                "may be far too small. Merge the category or transform the regressor; or, if "
+                "you trust the variance function, use conf_int(method='lr').",
+                EstimationWarning,
             )
         return ELGLMResult(self, parts, phi, likelihood)
 
     def _weakest(self) -> tuple[str, float]:
-        """Return the coefficient that rests on the fewest rows, and their effective number.
-
-        That is (Σa²)²/Σa⁴ for the rows' least-squares influences a: for the indicator of a small
-        category, about its size.
-        """
+        """Return the coefficient that rests on the fewest rows, and their effective number."""
         design, model = self._design, self._dispersion
-        names, influence = design.names, design.basis @ design.to_user.T
+        names, rows = design.names, effective_rows(design.basis, design.to_user)
         if model is not None:
             names = [*names, *model.names]
-            influence = np.hstack([influence, model.U @ model.to_user @ model.to_user.T])
-        squares = (influence / np.abs(influence).max(axis=0)) ** 2
-        rows = squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0)
+            rows = np.concatenate([rows, effective_rows(model.U @ model.to_user, model.to_user)])
         return names[rows.argmin()], float(rows.min())
-
-    def _row_values(self, values: Any, name: str) -> Column:
-        response = self._design.response
-        nobs = len(response.values)
-        column = as_column(np.full(nobs, values) if np.isscalar(values) else values, name)
-        common_index(("y", nobs, response.index), (name, len(column.values), column.index))
-        return column
-
-    def _check_leverage(self, basis: Array, what: str) -> None:
-        alone = np.einsum("ij,ij->i", basis, basis) > (1 - 1e-12) * len(basis)
-        if alone.any():
-            row = describe_row(self._design.response.index, int(alone.argmax()))
-            raise DataError(
-                f"Some combination of {what} singles out {row}, as a category with one member "
-                "does. That row is fitted exactly, so nothing shows how uncertain its coefficient "
-                "is. Merge the category with another, or leave the row out."
-            )
-
-    def _dispersion_model(
-        self, measure: str, adjust_df: bool, exog: Any, link: Any, variance: Any, kurtosis: Any
-    ) -> DispersionModel:
-        mean, response = self._mean, self._design.response
-        nobs, size = mean.basis.shape
-        if measure == "deviance":
-            with np.errstate(all="ignore"):
-                lacking = mean.family.variance.lacks_deviance(mean.y)
-            remedy = "Use dispersion='pearson', which needs no deviance."
-            response.refuse(lacking, "a value whose deviance is infinite", remedy)
-        proportions = isinstance(mean.family.variance, ProportionVariance)
-        if proportions and mean.weights.max() == 1 and not (mean.y % 1).any():
-            warn(
-                "A response of zeros and ones has the variance μ(1 − μ) whatever the model, so its "
-                "dispersion says nothing about overdispersion.",
-                EstimationWarning,
-            )
-        U: Array = np.ones((nobs, 1))
-        names = ["dispersion"]
-        family = Family(as_link("identity"), PowerVariance(0))
-        if exog is not None:
-            U, names, index = as_matrix(exog, "dispersion_exog")
-            common_index(("y", nobs, response.index), ("dispersion_exog", len(U), index))
-            names = [f"dispersion:{name}" for name in names]
-            family = Family(
-                as_link("log" if link is None else link, "dispersion_link"),
-                as_variance(2 if variance is None else variance, "dispersion_variance"),
-            )
-        if clash := set(names) & set(self._design.names):
-            raise DataError(f"{clash.pop()!r} is the name of a dispersion parameter. Rename it.")
-        if nobs <= size + len(names):
-            raise DataError(
-                f"{nobs} observations are too few for {size} coefficients and {len(names)} for the "
-                "dispersion. Use more rows than there are parameters."
-            )
-        to_user = orthonormaliser(U, names)
-        self._check_leverage(U @ to_user, "the dispersion's regressors")
-        excess = None
-        if isinstance(kurtosis, str):
-            check_option("kurtosis", kurtosis, ["family"])
-        else:
-            column = self._row_values(0.0 if kurtosis is None else kurtosis, "kurtosis")
-            excess = column.values
-            column.refuse(excess <= -2, "an impossible value", "An excess kurtosis is above −2.")
-        factor = nobs / (nobs - size) if adjust_df else 1.0
-        return DispersionModel(measure, factor, exog is None, U, to_user, names, family, excess)
-
-
-def _moment_estimate(regression: Regression, fit: QuasiFit) -> float:
-    """Return the estimate of the dispersion in eq. (4.2.1)."""
-    nobs, size = regression.basis.shape
-    return float(regression.weights @ fit.score.pearson) / (nobs - size)
-
-
-def _dispersion_likelihood(
-    model: DispersionModel, regression: Regression, fit: QuasiFit
-) -> QuasiLikelihood:
-    """Treat the d_i as data with variance 2φ², or τV_D(φ) with τ estimated if V_D is another."""
-    if model.constant:
-        family = Family(regression.family.link, PowerVariance(2))
-        regression = replace(regression, family=family)
-        fit = fit._replace(score=regression.score(fit.params))
-    elif regression.family.variance != PowerVariance(2):
-        tau = _moment_estimate(regression, fit)
-        regression = replace(regression, weights=regression.weights / tau)
-    return QuasiLikelihood(regression, fit, model.U, model.to_user, model.names)
