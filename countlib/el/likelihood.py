@@ -56,10 +56,11 @@ class EmpiricalLikelihood:
         parameters are then ``transform @ θ``. Only `function` and `start` use θ itself.
     starts : int, optional
         How many further starts to try for each minimum over the nuisance parameters, which need
-        not be the only one. By default 8 to 24 are tried wherever the statistic is far from
-        quadratic and below 200, and none elsewhere. They are the same in every run. With any
-        positive number, a test whose statistic is above 10 also probes far along each nuisance
-        parameter, as `ELGLM` does by default. The most is 10,000.
+        not be the only one; at most 10,000. By default 8 to 24 are tried wherever the statistic is
+        below 200, and is far from quadratic or rests on one row. They are the same in every run.
+        With any positive number, a test whose statistic is above 10 also probes far along each
+        nuisance parameter. `ELGLM` does that by default; with over 2,000 rows, only while the
+        statistic is below 200 and some weight has halved or doubled.
 
     Attributes
     ----------
