@@ -6,7 +6,6 @@ import numpy as np
 
 from countlib.core.errors import DataError
 from countlib.core.options import Array
-from countlib.core.reference import Resampled
 from countlib.el._estimate import aim, estimate
 from countlib.el._profile import Profile
 from countlib.el._ray import Ray
@@ -100,8 +99,3 @@ def _refitted_statistic(profile: Profile, rows: Array, counts: Array) -> float:
         if isinstance(function, Differenced) and axes is not None:
             function.axes = axes
     return math.inf if point is None else max(point.profile - own.statistic, 0.0)
-
-
-def bootstrap_quantile(statistics: Array, alpha: float) -> float:
-    """Return the value above which the bootstrap p-value is `alpha` or less."""
-    return Resampled(1.0, 1, statistics).critical(alpha)

@@ -10,7 +10,7 @@ the minimum outwards in steps that shrink as far as they must.
 import math
 
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
-from countlib.el._search import DECISIVE, Searcher
+from countlib.el._search import Searcher
 from countlib.el._surface import Point
 
 # A profile that is still below the critical value this many standard errors away is unbounded.
@@ -21,18 +21,6 @@ _BUDGET = 3000
 
 class LostError(DataError):
     """A profile could not be followed."""
-
-
-def _lost(height: float) -> LostError:
-    verdict = (
-        "That is far beyond any usual critical value."
-        if height > DECISIVE / 4
-        else "A few rows may decide a parameter: use more rows, or fewer parameters."
-    )
-    return LostError(
-        "The profile of the empirical likelihood is too irregular to follow that far; the "
-        f"statistic had reached {height:.4g}. {verdict}"
-    )
 
 
 class Ray(Searcher):
@@ -94,7 +82,7 @@ class Ray(Searcher):
     def _origin(self) -> Point:
         point = self.settle(self.jump(0.0))
         if point is None:
-            raise _lost(0.0)
+            raise self._lost(0.0)
         return point
 
     def _advance(self, point: Point, distance: float) -> Point | None:
@@ -127,7 +115,7 @@ class Ray(Searcher):
                 stride = min(stride, left) / 4
             else:
                 point, stride = trial, min(2 * stride, max(0.5, goal / 2))
-        raise _lost(point.profile - self.centre.statistic)
+        raise self._lost(point.profile - self.centre.statistic)
 
     def _bracket(self, inner: Point, level: float) -> tuple[Point | None, float]:
         """Walk out from a minimum below the level until the profile passes it, then close in."""
@@ -162,3 +150,14 @@ class Ray(Searcher):
             EstimationWarning,
         )
         return last.distance
+
+    def _lost(self, height: float) -> LostError:
+        verdict = (
+            "That is far beyond any usual critical value."
+            if height > self.decisive / 4
+            else "A few rows may decide a parameter: use more rows, or fewer parameters."
+        )
+        return LostError(
+            "The profile of the empirical likelihood is too irregular to follow that far; the "
+            f"statistic had reached {height:.4g}. {verdict}"
+        )

@@ -19,8 +19,6 @@ _FIRST_STARTS, _STARTS = 8, 24
 _DOMINANT = 0.9
 # A start is back at the known minimum once it aims this near, in place and in height.
 _SAME = 0.05
-# Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
-DECISIVE = 200
 # Above this statistic the hull's boundary may cut the nuisance parameters' range into pieces. We
 # then probe that range in about this many places, and descend from the lowest few.
 _FAR, _PROBES, _DESCENTS = 10, 48, 6
@@ -41,7 +39,7 @@ class Searcher(Surface):
         starts: int | None,
     ) -> None:
         super().__init__(function, counts, centre, frame, equations)
-        self.starts = starts
+        self.starts, self.decisive = starts, function._decisive
         # The adjusted statistic is bounded, and sinks again far away, where one row outweighs the
         # rest. Those minima say nothing of the data, so we keep to the estimate's own.
         self.local = isinstance(function, Adjusted) and starts is None
@@ -51,7 +49,7 @@ class Searcher(Surface):
         if len(point.place) == 1 or self.starts is not None:
             return len(point.place) > 1 and bool(self.starts)
         rise = point.profile - self.centre.statistic
-        if not 1e-3 < rise < DECISIVE:
+        if not 1e-3 < rise < self.decisive:
             return False
         if not rise / 2 < point.distance**2 < 2 * rise or rise > len(self.counts) / 5:
             return True
@@ -67,12 +65,11 @@ class Searcher(Surface):
             return False
         sparing = self.starts is None and len(self.counts) > _MANY_ROWS
         if found is None:
-            return not sparing or distance**2 < DECISIVE
+            return not sparing or distance**2 < self.decisive
         rise = found.profile - self.centre.statistic
         # A ridge is the work of a few rows, whose weights must then have moved a long way.
-        if sparing and (rise > DECISIVE or 0.5 < found.weights.min() <= found.weights.max() < 2):
-            return False
-        return rise > _FAR
+        even = 0.5 < found.weights.min() <= found.weights.max() < 2
+        return rise > _FAR and not (sparing and (even or rise > self.decisive))
 
     def _improves(self, point: Point | None, other: Point) -> bool:
         return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)
@@ -133,7 +130,7 @@ class Searcher(Surface):
         A few steps downhill with random counts on the rows move the nuisance parameters without
         leaving the hull, whatever their units. From there we descend with the true counts.
         """
-        decided = self.starts is None and best.profile >= DECISIVE
+        decided = self.starts is None and best.profile >= self.decisive
         if len(best.place) == 1 or self.local or decided:
             return best
         rng, unique = np.random.default_rng(0), True

@@ -34,6 +34,8 @@ class EstimatingFunction(ABC):
 
     # Whether a large profile statistic gets the wider search even without `starts`.
     _has_ridges = False
+    # Above this statistic, a lower minimum elsewhere would hardly change a conclusion.
+    _decisive: float = 200.0
 
     @abstractmethod
     def values(self, params: Array) -> Array:
@@ -130,7 +132,7 @@ class Adjusted(EstimatingFunction):
     """
 
     def __init__(self, function: EstimatingFunction, nobs: int) -> None:
-        self.function = function
+        self.function, self._decisive = function, function._decisive
         level = max(1.0, np.log(nobs) / 2)
         self.shares = np.full(nobs, -level / nobs)
         # The weights a/{n(1 + a)} and 1/(1 + a) satisfy every hypothesis.
