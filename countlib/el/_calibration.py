@@ -93,7 +93,7 @@ def _refitted_statistic(profile: Profile, rows: Array, counts: Array) -> float:
         own = estimate(function, counts, centre.params)
         frame, distance = aim(own, rows, rows @ (centre.params - own.params))
         point = Ray(function, counts, own, frame, equations, starts=0).at(distance)
-    except (DataError, ArithmeticError):  # The resample has no estimate.
+    except DataError:  # The resample has no estimate.
         return math.inf
     finally:
         if isinstance(function, Differenced) and axes is not None:

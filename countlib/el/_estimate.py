@@ -60,7 +60,7 @@ def _estimate(function: EstimatingFunction, counts: Array, params: Array, values
                 break
         else:
             break
-    if not distance <= 1e-12:
+    if equations == size and not distance <= 1e-12:  # With more equations, this is only a start.
         raise DataError(
             "No solution of the estimating equations was found. Start nearer to the estimate, and "
             "check that a finite one exists."

@@ -16,7 +16,6 @@ from scipy.linalg import lapack
 from countlib.core.options import Array
 from countlib.el import _kernels
 from countlib.el._quadratic import GRADIENT, HESSIAN, STEP, TANGENT, expand
-from countlib.el.dual import explain
 from countlib.el.functions import EstimatingFunction
 
 # The promised fall at which a minimum is accepted. The error left is of the order of its 3/2 power.
@@ -134,7 +133,6 @@ class Surface:
                 return Point(place, statistic, multiplier, weights, *quadratic[1:])
             status = _kernels.UNDEFINED
         if status != _kernels.ABOVE:
-            explain(status)
             self.status = status
         return None
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from countlib.core.errors import DataError
 from countlib.core.inputs import as_matrix
 from countlib.core.options import Array
 from countlib.el import _kernels
@@ -81,5 +82,8 @@ def solve(values: Any) -> Solution:
 def explain(status: int) -> str:
     """Say why a statistic is infinite; a solver that gave up has no answer, and so raises."""
     if status == _kernels.STALLED:
-        raise ArithmeticError("The dual problem of empirical likelihood did not converge.")
+        raise DataError(
+            "The weights under the hypothesis were not found: the estimating functions span too "
+            "many orders of magnitude there. Test a value nearer to the estimate."
+        )
     return REASONS[status]

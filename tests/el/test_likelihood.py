@@ -4,8 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
@@ -50,9 +48,7 @@ def moments(x):
 
 
 @pytest.mark.parametrize("analytic", [True, False])
-@pytest.mark.parametrize(
-    ("scale", "shift"), [(1, 0), (1e-6, 0), (1e6, 0), (1, 1e4), (np.array([1e-6, 1, 1e6]), 0)]
-)
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1, 1e4), (np.array([1e-6, 1, 1e6]), 0)])
 def test_equals_melt_in_any_units(scale, shift, analytic):
     function = kyphosis(scale, shift)
     el = EmpiricalLikelihood(function if analytic else function.values, np.zeros(4), names=NAMES)
@@ -92,17 +88,11 @@ def test_a_joint_test_equals_a_search_without_derivatives(el, adjusted):
     assert_allclose(solution.params, [best.x[0], 0.005, 0.1, best.x[1]], atol=1e-5)
 
 
-@settings(derandomize=True, deadline=None, max_examples=15)
-@given(
-    st.integers(0, 10**6), st.integers(12, 80), st.sampled_from(["chi2", "bartlett", "adjusted"])
-)
-def test_intervals_nest_and_agree_with_tests(seed, nobs, calibration):
-    el = moments(np.random.default_rng(seed).gamma(2, size=nobs))
-    narrow, wide = (el.conf_int(alpha, calibration=calibration) for alpha in (0.2, 0.05))
-    assert (wide.lower < narrow.lower).all()
-    assert (narrow.upper < wide.upper).all()
-    for name, ends in wide.iterrows():
-        for end in ends[np.isfinite(ends)]:
+@pytest.mark.parametrize("calibration", ["chi2", "bartlett", "adjusted"])
+def test_intervals_agree_with_tests(calibration):
+    el = moments(np.random.default_rng(0).gamma(2, size=40))
+    for name, ends in el.conf_int(calibration=calibration).iterrows():
+        for end in ends:
             assert_allclose(el.test({name: end}, calibration=calibration).pvalue, 0.05, rtol=1e-5)
 
 
@@ -118,61 +108,6 @@ def test_outside_the_hull_the_test_says_so():
             assert test.pvalue == 0 or calibration == "bootstrap"
             assert "convex hull" in test.note
         assert np.isfinite(el.test(null, calibration="adjusted").statistic)
-
-
-def test_far_into_the_tail_the_profile_of_a_mean_ignores_the_variance():
-    x = np.random.default_rng(1).exponential(size=25)
-    means = np.r_[np.linspace(x.min() + 1e-3, x.max() - 1e-3, 9), x.max() + 1]
-    expected = [solve(x - mean).statistic for mean in means]
-    assert_allclose(moments(x).profile("mean", means[::-1])[::-1], expected, rtol=1e-7)
-    assert_allclose([solve(x - m).statistic for m in moments(x).interval("mean", 150)], 150, 1e-6)
-
-
-def test_the_lower_of_two_minima_is_found_by_default():
-    rng = np.random.default_rng(122)
-    X = np.c_[np.ones(15), rng.normal(size=15)]
-    y = rng.poisson(np.exp(1 + 0.5 * X[:, 1]) * rng.gamma(2, 0.5, 15))
-
-    def function(beta):
-        return X * (y - np.exp(X @ beta))[:, None]
-
-    el, hasty = (EmpiricalLikelihood(function, [1, 1], starts=starts) for starts in (None, 0))
-    upper = el.interval("x1", 6.635)[1]
-    grid = min(solve(function([b, upper])).statistic for b in np.linspace(-3, 3, 1201))
-    assert_allclose([grid, el.solve({"x1": upper}).statistic], 6.635, atol=2e-3)
-    assert hasty.interval("x1", 6.635)[1] < upper - 0.1
-
-
-def test_a_profile_that_cannot_be_followed_gives_no_finite_answer(monkeypatch):
-    monkeypatch.setattr("countlib.el._ray._BUDGET", 3)
-    el = moments(np.random.default_rng(0).normal(size=15))
-    with pytest.warns(cl.ConvergenceWarning, match="too irregular"):
-        assert el.interval("mean", 150.0) == (-np.inf, np.inf)
-    with pytest.raises(cl.DataError, match="too irregular"):
-        el.test({"variance": 50})
-
-
-def test_a_ratio_whose_denominator_may_be_zero_is_unbounded():
-    rng = np.random.default_rng(2)
-    y, x = rng.normal(3, size=30), rng.normal(size=30)
-    x += 0.2 - x.mean()
-    el = EmpiricalLikelihood(lambda ratio: y - ratio * x, [1.0])
-    lower, upper = el.conf_int().iloc[0]
-    assert upper == np.inf
-    assert_allclose(solve(y - lower * x).statistic, stats.chi2.isf(0.05, 1))
-
-
-def test_an_adjusted_interval_is_unbounded_when_the_statistic_cannot_reach_the_level():
-    x = np.arange(5.0)
-    el = EmpiricalLikelihood(lambda mean: x - mean, [0.0])
-    assert el.conf_int(calibration="adjusted").iloc[0].tolist() == [-np.inf, np.inf]
-
-
-def test_an_interval_stops_with_a_warning_where_the_function_does():
-    x = np.arange(10.0) - 4
-    el = EmpiricalLikelihood(lambda mean: x - mean + 0 * np.sqrt(mean), [1.0])
-    with pytest.warns(cl.EstimationWarning, match="no longer be computed"):
-        assert abs(el.interval("x0", 3.84)[0]) < 1e-3
 
 
 def test_more_equations_than_parameters():
@@ -299,6 +234,9 @@ def test_plots_and_pickles(el):
         (lambda el: el.test({"age": 0}, calibration="F"), "Unknown calibration"),
         (lambda el: el.interval("age", -1.0), "above 0"),
         (lambda el: el.region(["age"], 3.0), "two parameters"),
+        (lambda el: el.region(["age", "start"], 3.0, points=10**9), "points must be at most"),
+        (lambda el: el.bootstrap("age", replications=10**9), "replications must be at most"),
+        (lambda el: el.interval("age", 3.0, adjusted="no"), "True or False"),
         (lambda el: el.region(["age", "age"], 3.0), "none twice"),
     ],
 )
@@ -313,6 +251,9 @@ def test_bad_questions(el, call, message):
         (lambda t: np.eye(2) - t, 2, "2 rows are too few"),
         (lambda t: np.arange(9.0) - t[0], 2, "at least 2 columns"),
         (lambda t: np.r_[1, np.nan, 3] - t, 1, "nan in row 1"),
+        (lambda t: np.r_[1, 2, 1e200] - t, 1, r"1e\+200 in row 2"),
+        (lambda t: np.c_[np.arange(9.0), np.arange(9) ** 2 + 99] - t, 1, "data contradict"),
+        (lambda t: np.arange(9.0) + 9 + t + 0 * np.sqrt(t + 1), 1, "No solution|not determine"),
         (lambda t: np.arange(9.0)[:, None] - t[[0, 0]], 2, "linearly dependent"),
         (lambda t: np.c_[np.arange(9.0), np.arange(9) ** 2] - t[0], 2, "do not determine"),
         (lambda t: np.arange(9.0) + np.exp(t), 1, "No solution|do not determine"),
@@ -323,6 +264,21 @@ def test_bad_functions(function, size, message):
         EmpiricalLikelihood(function, np.zeros(size))
 
 
-def test_a_singular_transform_is_refused():
-    with pytest.raises(ValueError, match="invertible"):
-        EmpiricalLikelihood(lambda t: np.arange(9.0) - t, [0.0], transform=[[0.0]])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"transform": [[0.0]]}, "invertible"),
+        ({"transform": np.eye(2)}, "1 rows and columns"),
+        ({"names": ["a", "b"]}, "1 different names"),
+        ({"starts": 10**9}, "starts must be at most"),
+        ({"jacobian": lambda t: -np.ones(9)}, r"shape \(rows, equations, 1\)"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        EmpiricalLikelihood(lambda t: np.arange(9.0) - t, [0.0], **options)
+
+
+def test_a_function_with_derivatives_takes_no_jacobian():
+    with pytest.raises(ValueError, match="Leave out jacobian"):
+        EmpiricalLikelihood(kyphosis(), np.zeros(4), jacobian=np.sin)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import countlib as cl
 
@@ -28,6 +29,13 @@ Y = np.array([0, 2, 1, 4, 2, 5, 3, 7, 4, 6.0])
         (Y, {"dispersion_exog": np.eye(10)[:, :8]}, "too few for 2 coefficients and 8"),
         (Y, {"dispersion_exog": np.c_[X.const, X.dose == 3]}, "singles out row 3"),
         (Y, {"dispersion_exog": X, "kurtosis": -2}, "above −2"),
+        (Y**3, {"dispersion_exog": X, "dispersion_link": 1, "dispersion_variance": 0}, "positive"),
+        (
+            Y % 2 * 0.9 + 0.05,
+            {"family": "quasi", "variance": lambda mu: 0.01 * np.exp(-40 * (mu - 0.5) ** 2)}
+            | {"link": 1, "dispersion_exog": X, "kurtosis": "family"},
+            "kurtosis that no distribution has",
+        ),
     ],
 )
 def test_bad_data(y, options, message):
@@ -39,6 +47,7 @@ def test_bad_data(y, options, message):
     ("options", "message"),
     [
         ({"family": "Poison"}, "Choose from 'gaussian'"),
+        ({"family": sm.families.Poisson(), "link": "log"}, "its own link"),
         ({"link": "exp"}, "Choose from 'identity'"),
         ({"family": "tweedie"}, "needs a variance"),
         ({"family": "poisson", "variance": 2}, "use 'quasi'"),
@@ -120,3 +129,27 @@ def test_one_event_in_each_row_is_fitted_when_the_exposures_differ():
 def test_a_region_needs_two_names():
     with pytest.raises(ValueError, match="two parameters"):
         cl.ELGLM(Y, X, "poisson").fit().plot_region("dose")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda fit: fit.lr_test([0.0]), "as a dict"),
+        (lambda fit: fit.lr_test({"dose": 0, "dispersion": 1}), "For both, use el_test"),
+        (lambda fit: fit.conf_int(method="lr", calibration="bartlett"), "Only method='el'"),
+        (lambda fit: fit.model.fit(max_iter=10**9), "max_iter must be at most"),
+        (lambda fit: fit.model.fit(starts=10**9), "starts must be at most"),
+        (lambda fit: fit.conf_int(replications=10**9), "replications must be at most"),
+    ],
+)
+def test_bad_questions(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(cl.ELGLM(Y, X, "poisson", dispersion="pearson").fit())
+
+
+def test_a_dispersion_is_described_once_and_keeps_its_name():
+    data = X.assign(y=Y, dispersion=X.dose**2)
+    with pytest.raises(ValueError, match="not both"):
+        cl.ELGLM.from_formula("y ~ dose", data, dispersion_formula="~ dose", dispersion_exog=X)
+    with pytest.raises(cl.DataError, match="name of a dispersion parameter"):
+        cl.ELGLM.from_formula("y ~ dispersion", data, dispersion="pearson")

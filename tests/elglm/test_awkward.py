@@ -1,0 +1,87 @@
+"""Series on which the sweep once went wrong, and fits that cannot converge."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import countlib as cl
+from benchmarks.sweep import elglm as sweep
+from benchmarks.sweep.series import awkward
+
+
+@pytest.mark.parametrize(
+    ("number", "name", "modelled"),
+    [(195, "const", False), (625, "dispersion:const", True)],
+    ids=["one dominant row", "a minimum that only a jump reaches"],
+)
+def test_an_interval_agrees_with_its_test_when_there_are_two_minima(number, name, modelled):
+    case = awkward(number)
+    exog = case.X[["const", "trend"]] if modelled else None
+    fit = cl.ELGLM(case.y, case.X, "poisson", dispersion_exog=exog).fit()
+    for end in fit.conf_int(names=name).iloc[0]:
+        assert_allclose(fit.el_test({name: end}).pvalue, 0.05, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("number", "options", "message"),
+    [
+        (9, {"family": "poisson", "link": "sqrt"}, "mean at row .* edge.*sqrt link lets it"),
+        (33, {"family": "quasi", "variance": 2}, "mean at row .* edge.*can outweigh all"),
+    ],
+)
+def test_a_mean_that_runs_to_its_edge_is_named(number, options, message):
+    case = awkward(number)
+    with pytest.warns(cl.ConvergenceWarning, match=message):
+        fit = cl.ELGLM(case.y, case.X, **options).fit()
+    assert not (fit.tidy()["std_error"] == 0).any()
+
+
+def test_a_dispersion_that_runs_to_zero_is_named():
+    X, pair = np.c_[np.ones(12), np.arange(12)], np.arange(12) % 11 == 0
+    y = np.where(pair, 0.1 * X[:, 1], np.random.default_rng(0).normal(size=12))
+    with pytest.warns(cl.ConvergenceWarning, match="dispersion at row 0 is running to zero"):
+        cl.ELGLM(y, X, dispersion_exog=np.c_[np.ones(12), pair]).fit()
+
+
+def test_a_test_that_is_lost_leaves_the_rest_of_the_table(monkeypatch):
+    monkeypatch.setattr("countlib.el._ray._BUDGET", 20)
+    y = np.random.default_rng(0).normal(50, size=20)
+    with pytest.warns(cl.ConvergenceWarning, match="test of 'x0' is missing.*had reached"):
+        pvalues = cl.ELGLM(y, np.ones(20), dispersion="pearson").fit().pvalues
+    assert pvalues.isna().tolist() == [True, False]
+
+
+def test_the_table_warns_of_an_unbounded_interval(monkeypatch):
+    fit = cl.ELGLM(np.arange(9.0), np.ones(9)).fit()
+    monkeypatch.setattr(fit.likelihood, "interval", lambda *_, **__: (1.0, np.inf))
+    with pytest.warns(cl.EstimationWarning, match="interval for 'x0' is unbounded"):
+        assert fit.tidy()["upper"].iloc[0] == np.inf
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("null", [{"x1": 0.06}, {"x1": 0.4}, {"dispersion": 0.0}])
+def test_many_rows_are_not_probed_in_vain(null, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(2500), rng.uniform(-1, 1, 2500)]
+    model = cl.ELGLM(rng.poisson(5, 2500), X, "poisson", dispersion="pearson")
+    probed = model.fit(starts=1).el_test(null).statistic
+    monkeypatch.delattr("countlib.el._search.Searcher._cross")
+    assert probed > 10
+    assert_allclose(model.fit().el_test(null).statistic, probed)
+
+
+def test_the_sweep_rejects_a_fit_that_is_slightly_wrong(monkeypatch):
+    case = awkward(4)
+    fit = sweep.fit(case, np.random.default_rng(3))
+    sweep.verify(case, fit)
+    nudge = 0.02 * fit.bse.to_numpy()
+    for name, value, message in [
+        ("_params", fit.params.to_numpy() + nudge, "not solved"),
+        ("_covariance", 1.05 * fit.cov_params().to_numpy(), "not the sandwich"),
+        ("conf_int", lambda names: pd.DataFrame(fit.likelihood.conf_int(0.06, names=names)), "end"),
+    ]:
+        with monkeypatch.context() as patch:
+            patch.setattr(fit, name, value)
+            with pytest.raises(AssertionError, match=message):
+                sweep.verify(case, fit)
