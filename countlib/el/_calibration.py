@@ -6,15 +6,14 @@ import numpy as np
 
 from countlib.core.errors import DataError
 from countlib.core.options import Array
-from countlib.core.reference import Resampled
 from countlib.el._estimate import aim, estimate
 from countlib.el._profile import Profile
 from countlib.el._ray import Ray
-from countlib.el._surface import Surface
+from countlib.el._surface import Surface, quietly
 from countlib.el.functions import Differenced
 
 
-@np.errstate(all="ignore")
+@quietly
 def bartlett_factor(profile: Profile, positions: list[int]) -> float:
     """Estimate 1 + b/n, the statistic's mean over its degrees of freedom q, to order 1/n.
 
@@ -62,7 +61,7 @@ def bartlett_factor(profile: Profile, positions: list[int]) -> float:
     return factor
 
 
-@np.errstate(all="ignore")
+@quietly
 def bootstrap(
     profile: Profile, positions: list[int], replications: int, rng: np.random.Generator
 ) -> Array:
@@ -94,14 +93,9 @@ def _refitted_statistic(profile: Profile, rows: Array, counts: Array) -> float:
         own = estimate(function, counts, centre.params)
         frame, distance = aim(own, rows, rows @ (centre.params - own.params))
         point = Ray(function, counts, own, frame, equations, starts=0).at(distance)
-    except (DataError, ArithmeticError):  # The resample has no estimate.
+    except DataError:  # The resample has no estimate.
         return math.inf
     finally:
         if isinstance(function, Differenced) and axes is not None:
             function.axes = axes
     return math.inf if point is None else max(point.profile - own.statistic, 0.0)
-
-
-def bootstrap_quantile(statistics: Array, alpha: float) -> float:
-    """Return the value above which the bootstrap p-value is `alpha` or less."""
-    return Resampled(1.0, 1, statistics).critical(alpha)

@@ -5,8 +5,10 @@ in the direction that a question is about, and the rest are the nuisance paramet
 estimate the statistic is the squared length of the place.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,13 +16,26 @@ from scipy.linalg import lapack
 from countlib.core.options import Array
 from countlib.el import _kernels
 from countlib.el._quadratic import GRADIENT, HESSIAN, STEP, TANGENT, expand
-from countlib.el.dual import explain
 from countlib.el.functions import EstimatingFunction
 
 # The promised fall at which a minimum is accepted. The error left is of the order of its 3/2 power.
 SETTLED = 1e-8
 # The same for the dual problem, where the error left is of the order of its square.
 _SOLVED = 1e-7
+
+P, T = ParamSpec("P"), TypeVar("T")
+
+
+def quietly(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function with NumPy's floating-point warnings off, since trial steps may overflow."""
+
+    # NumPy's own decorator would become the line at which our warnings point.
+    @functools.wraps(function)
+    def run(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return run
 
 
 class Centre(NamedTuple):
@@ -29,6 +44,7 @@ class Centre(NamedTuple):
     params: Array
     root: Array
     statistic: float
+    leverage: float  # the largest of any row, among the estimating functions
 
 
 class Point(NamedTuple):
@@ -85,7 +101,7 @@ class Point(NamedTuple):
 class Surface:
     """The statistic at ``centre.params + frame @ place``, with each row counted `counts` times.
 
-    Call its methods with NumPy's floating-point warnings off: trial steps may overflow.
+    Call its methods `quietly`.
     """
 
     def __init__(
@@ -117,7 +133,6 @@ class Surface:
                 return Point(place, statistic, multiplier, weights, *quadratic[1:])
             status = _kernels.UNDEFINED
         if status != _kernels.ABOVE:
-            explain(status)
             self.status = status
         return None
 
