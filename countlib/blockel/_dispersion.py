@@ -18,7 +18,7 @@ class DispersionScores(EstimatingFunction):
 
     def __init__(self, design: Design, blocks: Blocks) -> None:
         self.scores = BlockScores(design, blocks, 0.0)
-        self.design, self.blocks = design, blocks
+        self.design, self.blocks, self._decisive = design, blocks, self.scores._decisive
 
     def values(self, params: Array) -> Array:
         """Return the T_i(θ), and the block means of the new equation beside them."""

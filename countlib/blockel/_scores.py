@@ -27,6 +27,8 @@ class BlockScores(EstimatingFunction):
     def __init__(self, design: Design, blocks: Blocks, overdispersion: float) -> None:
         self.design, self.blocks, self.overdispersion = design, blocks, overdispersion
         self.mean = np.empty(0)
+        # Overlap inflates W, and its critical values with it.
+        self._decisive = EstimatingFunction._decisive * blocks.length / blocks.step
 
     def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
         """Find the θ at which the block means of the counts `y` average to zero."""

@@ -12,14 +12,13 @@ from countlib.blockel._working import choose_length, wanted_length
 from countlib.blockel.results import BlockELResult
 from countlib.core.design import (
     check_estimate_exists,
-    check_log_offset,
+    count_design,
     listed,
-    make_design,
     orthonormaliser,
 )
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.glm import MAX_ITER
-from countlib.core.inputs import Column, check_time_order
+from countlib.core.inputs import Column
 from countlib.core.model import RegressionModel
 from countlib.core.options import check_max_iter, check_number, check_option
 
@@ -91,16 +90,12 @@ class BlockEL(RegressionModel):
             if variance == "linear":
                 raise ValueError("overdispersion is the σ² of variance='quadratic'. Choose that.")
             overdispersion = check_number("overdispersion", overdispersion, minimum=0)
-        design = make_design(y, X, offset)
+        design = count_design(y, X, offset)
         if len(design.names) > _MOST_REGRESSORS:
             raise DataError(
                 f"X has {len(design.names)} columns, and BlockEL takes at most {_MOST_REGRESSORS}. "
                 "Look for a column of labels or dates that a formula took for categories."
             )
-        design.response.check_counts()
-        check_log_offset(design)
-        check_time_order(design.response.index)
-        check_estimate_exists(design, design.y == 0)
         self._design = design
         self._pilot = Pilot(design, 0.0 if variance == "linear" else overdispersion)
         self._length, self._step = check_blocks(block_length, block_step, *design.X.shape)
