@@ -1,18 +1,21 @@
 """The block means T_i(θ) of the quasi-scores, for the empirical-likelihood engine."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from countlib.blockel import _kernels
 from countlib.blockel._blocks import Blocks
 from countlib.core.design import Design, listed
 from countlib.core.errors import DataError
 from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
-from countlib.core.links import as_link
 from countlib.core.options import Array
-from countlib.core.quasi import Family, fit_quasi
 from countlib.core.sandwich import lagged_crossproduct, sandwich
-from countlib.core.variances import QuadraticVariance
-from countlib.el import EmpiricalLikelihood, EstimatingFunction
+from countlib.el import EstimatingFunction
+
+EXTREME = (
+    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
+    "is on the log scale, and look for extreme regressor values."
+)
 
 
 class BlockScores(EstimatingFunction):
@@ -24,30 +27,28 @@ class BlockScores(EstimatingFunction):
     def __init__(self, design: Design, blocks: Blocks, overdispersion: float) -> None:
         self.design, self.blocks, self.overdispersion = design, blocks, overdispersion
         self.mean = np.empty(0)
+        # Overlap inflates W, and its critical values with it.
+        self._decisive = EstimatingFunction._decisive * blocks.length / blocks.step
 
     def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
         """Find the θ at which the block means of the counts `y` average to zero."""
         X, offset = self.design.basis, self.design.offset
         weights = self.blocks.cover / self.blocks.length
-        if not self.overdispersion:
-            return fit_poisson(y, X, offset, weights, max_iter)
-        family = Family(as_link("log"), QuadraticVariance(self.overdispersion))
-        start = fit_poisson(y, X, offset, weights).params
-        fit = fit_quasi(y, X, offset, family, weights, start=start, max_iter=max_iter)
-        return PoissonFit(fit.params, np.exp(fit.eta), fit.iterations, fit.converged)
-
-    def likelihood(self, params: Array) -> EmpiricalLikelihood:
-        """Return the likelihood of the user's coefficients, from the estimate on the basis."""
-        design = self.design
-        return EmpiricalLikelihood(self, params, names=design.names, transform=design.to_user)
+        return fit_poisson(y, X, offset, weights, max_iter, overdispersion=self.overdispersion)
 
     def covariance(self, params: Array) -> Array:
         """Return the blocks' sandwich covariance, corrected for their overlap."""
         design, T = self.design, self.values(params)
-        slope = -self.derivatives(params, np.ones(len(T)), np.zeros(len(params)))[0]
-        # With root'·slope·root = I, the meat's eigenvalues are dispersions, divided by m.
-        root = np.linalg.inv(np.linalg.cholesky(slope)).T
-        _, lengths, directions = np.linalg.svd(np.linalg.qr(T @ root, mode="r"))
+        curvature = self.mean * self.blocks.cover / self.blocks.length
+        if sigma2 := self.overdispersion:
+            curvature *= (1 + sigma2 * design.y) / (1 + sigma2 * self.mean) ** 2
+        # LAPACK directly: NumPy's wrappers cost more than the work does in a short series.
+        factor, singular = lapack.dpotrf((design.basis.T * curvature) @ design.basis)
+        if singular:
+            raise DataError(EXTREME)
+        # On these axes the bread is I, and the meat's eigenvalues are dispersions, divided by m.
+        root = lapack.dtrtri(factor)[0]
+        _, lengths, directions, _ = lapack.dgesdd(T @ root, full_matrices=False, overwrite_a=True)
         exact = lengths < max(1e-9 * lengths[0], 1e-12 * np.sqrt(self.mean.max()))
         if exact.any():
             effects = np.abs(design.to_user @ root @ directions[exact].T).max(axis=1)
