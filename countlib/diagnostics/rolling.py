@@ -9,7 +9,7 @@ import pandas as pd
 from countlib.core.errors import DataError
 from countlib.core.inputs import as_column, check_time_order, describe_row
 from countlib.core.options import check_alpha, check_integer, check_steps
-from countlib.diagnostics._quantiles import quantile
+from countlib.core.quantiles import quantile
 from countlib.diagnostics.scoring import scores
 
 

@@ -11,12 +11,10 @@ from scipy.linalg import lapack
 
 from countlib.core.design import Design
 from countlib.core.errors import DataError, EstimationWarning, warn
+from countlib.core.glm import fit_poisson
 from countlib.core.latent_process import moment_autocovariances
-from countlib.core.links import as_link
 from countlib.core.options import Array
-from countlib.core.quasi import Family, fit_quasi
 from countlib.core.sandwich import sandwich
-from countlib.core.variances import QuadraticVariance
 from countlib.latent._covariance import EXTREME_MEANS
 
 _LARGEST_CORRELATION = 0.99
@@ -118,17 +116,15 @@ class Root(NamedTuple):
     converged: bool
 
 
-def find_root(equations: Equations, start: Array, max_iter: int) -> Root:
+def find_root(equations: Equations, max_iter: int) -> Root:
     """Follow the root from rho = 0 to the rho that is wanted, in as few strides as will do.
 
     With no correlation the equations are those of a concave quasi-likelihood, and have one root.
     Otherwise they belong to no objective and may have several. This picks out one of them, and
-    reaches it where scoring from the Poisson fit `start` would circle or crawl.
+    reaches it where scoring from the Poisson fit would circle or crawl.
     """
-    design, params = equations.design, start
-    if equations.variance:
-        family = Family(as_link("log"), QuadraticVariance(equations.variance))
-        params = fit_quasi(design.y, design.basis, design.offset, family).params
+    design, variance = equations.design, equations.variance
+    params = fit_poisson(design.y, design.basis, design.offset, overdispersion=variance).params
     done, stride, left = 0.0, 1.0, max_iter
     while left and stride > 1e-6:
         share = min(done + stride, 1.0)

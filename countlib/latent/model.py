@@ -19,6 +19,9 @@ from countlib.latent._equations import Equations, find_root, moment_parameters
 from countlib.latent.results import LatentPoissonResult, default_lags
 from countlib.latent.zeger import ZegerResult
 
+# Far beyond any real latent variance, and far short of overflow.
+_LARGEST_VARIANCE = 1e50
+
 
 class LatentPoisson(RegressionModel):
     """Poisson regression for a series whose mean is multiplied by an unseen stationary process.
@@ -159,7 +162,7 @@ class LatentPoisson(RegressionModel):
         3.000
         """
         if variance is not None:
-            variance = check_number("variance", variance, minimum=0)
+            variance = check_number("variance", variance, minimum=0, below=_LARGEST_VARIANCE)
         if correlation is not None:
             correlation = check_number("correlation", correlation, above=-1, below=1)
         if working_correlation is not None:
@@ -171,7 +174,7 @@ class LatentPoisson(RegressionModel):
         latent = moment_parameters(self._design.y, glm.mean, variance, correlation)
         rho = latent.correlation if working_correlation is None else working_correlation
         equations = Equations(self._design, latent.variance, rho, working_correlation is None)
-        root = find_root(equations, glm.params, max_iter)
+        root = find_root(equations, max_iter)
         if not root.converged:
             argument = "correlation" if equations.exact else "working_correlation"
             warn(
@@ -204,6 +207,8 @@ def _known(acovf: ArrayLike) -> Array:
         raise DataError(
             f"acovf starts with the latent variance, which cannot be negative ({values[0]:g})."
         )
+    if np.abs(values).max() > _LARGEST_VARIANCE:
+        raise DataError("acovf is too large for a latent process with mean one. Check its scale.")
     if np.abs(values).max() > values[0] * (1 + 1e-12):
         warn(
             f"acovf is larger at lag {int(np.abs(values).argmax())} than at lag 0, which is so for "

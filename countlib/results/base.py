@@ -21,7 +21,7 @@ class Result(ABC):
     """The base of every fit.
 
     A result can be pickled to move it between processes. A pickle is no format for storage:
-    to keep estimates, save `tidy` as a CSV file.
+    to keep estimates, use ``cl.compare([fit]).to_csv(path)``.
 
     Attributes
     ----------

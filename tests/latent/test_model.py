@@ -112,6 +112,8 @@ def test_bad_options_are_refused(fit):
         fit.model.fit(acovf=[-1.0])
     with pytest.raises(cl.DataError, match="'acovf' has a missing value"):
         fit.model.fit(acovf=[1.0, np.nan])
+    with pytest.raises(cl.DataError, match="acovf is too large"):
+        fit.model.fit(acovf=[1e308])
     with pytest.raises(cl.DataError, match="start at lag 0"):
         fit.model.fit(acovf=fit.acovf().iloc[1:])
     with pytest.raises(ValueError, match="nothing for max_lag"):
