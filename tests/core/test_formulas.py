@@ -96,3 +96,13 @@ def test_powers_of_whole_numbers_do_not_overflow(dtype):
 @pytest.mark.parametrize("dtype", ["string", "str", "object", "category"])
 def test_every_kind_of_text_becomes_indicators(dtype):
     assert list(parse_terms("g", DATA.astype({"g": dtype}))) == ["Intercept", "g[T.b]", "g[T.c]"]
+
+
+def test_terms_alone_take_no_response():
+    with pytest.raises(ValueError, match="nothing to the left"):
+        parse_terms("y ~ x", {"y": [1, 2], "x": [3, 4]})
+
+
+def test_an_absurd_number_of_waves_is_refused_at_once():
+    with pytest.raises(cl.DataError, match="k must be at most 1000"):
+        parse_formula("y ~ harmonics(1e15, 10**9)", {"y": [1, 2]})

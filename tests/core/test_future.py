@@ -41,3 +41,10 @@ def test_the_labels_run_on(whole):
 )
 def test_other_labels_give_positions(index):
     assert list(future_index(index, 2)) == [3, 4]
+
+
+@pytest.mark.parametrize(
+    "dates", [["2020-01-01"], ["2020-01-02", "2020-01-01"], ["2020-01-01", None]]
+)
+def test_dates_with_no_forward_step_give_positions(dates):
+    assert future_index(pd.DatetimeIndex(dates), 1).tolist() == [len(dates)]

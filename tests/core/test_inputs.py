@@ -151,3 +151,36 @@ def test_options_say_what_is_allowed():
     with pytest.raises(cl.DataError, match="from 0 to 9"):
         check_lag("nlags", 10, 10)
     assert check_lag("nlags", np.int8(9), 10) == 9
+
+
+def test_one_column_may_come_as_a_frame_a_matrix_or_a_series():
+    y, x = pd.Series([1.0, 0.0, 4.0], name="cases"), pd.Series([1.0, 2.0, 4.0], name="dose")
+    labelled, bare = (
+        make_design(y.to_frame(), x),
+        make_design(y.to_numpy()[:, None], x.rename(None)),
+    )
+    assert (labelled.response.name, labelled.names, bare.names) == ("cases", ["dose"], ["x0"])
+    assert labelled.y.tolist() == bare.y.tolist() == [1, 0, 4]
+
+
+def test_regressors_of_three_dimensions_are_refused():
+    with pytest.raises(cl.DataError, match=r"its shape is \(3, 1, 1\)"):
+        make_design([1, 0, 4], np.ones((3, 1, 1)))
+
+
+def test_a_gap_in_periods_warns():
+    with pytest.warns(cl.EstimationWarning, match=r"gap ends at row 2 \(2020-04\)"):
+        check_time_order(pd.period_range("2020-01", periods=5, freq="M").delete(2))
+
+
+def test_dates_that_run_backwards_at_a_fixed_step_are_refused():
+    with pytest.raises(cl.DataError, match="out of order"):
+        check_time_order(pd.date_range("2020-01-09", periods=5, freq="-1D"))
+
+
+def test_a_regressor_that_only_nearly_singles_out_the_zeros_has_an_estimate():
+    y = np.array(Y)
+    design = make_design(y, X.assign(nearly=(y == 0) + 1e-6 * (y == 4)))
+    check_estimate_exists(design, y == 0)
+    with pytest.raises(cl.DataError, match="'exactly'"):
+        check_estimate_exists(make_design(y, X.assign(exactly=y == 0)), y == 0)

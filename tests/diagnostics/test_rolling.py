@@ -46,3 +46,9 @@ def test_a_failure_names_its_origin():
         rolling_origin(polio, print, count="y", start=12)
     with pytest.raises(ValueError, match="start must be at most 167"):
         rolling_origin(polio, print, count="cases", start=168)
+
+
+def test_intervals_exist_for_means_at_which_scipy_has_no_quantiles():
+    data = pd.DataFrame({"y": [4e12, 4e12]})
+    row = rolling_origin(data, lambda past, future: stats.poisson(4e12), count="y", start=1).iloc[0]
+    assert_allclose((row[["lower", "upper"]] - 4e12) / 2e6, [-1.96, 1.96], atol=1e-3)

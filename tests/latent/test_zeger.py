@@ -105,3 +105,8 @@ def test_equations_without_a_root_say_how_far_they_could_be_solved(number):
     assert np.isfinite(fit.tidy().to_numpy()).all()
     reached = float(re.search(r"those for (\S+)\. ", str(caught[0].message))[1])
     assert model.fit_zeger(working_correlation=0.9 * reached, **latent).converged
+
+
+def test_means_that_carry_no_information_are_refused(fit):
+    with pytest.raises(cl.DataError, match="too many orders of magnitude"):
+        Equations(fit.model._design, 0.5, 0.5, True).covariances(np.zeros(168), 0.5)

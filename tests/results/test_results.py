@@ -55,3 +55,13 @@ def test_a_test_keeps_its_text_as_text():
 @pytest.mark.parametrize(("statistic", "pvalue"), [(5.991465, 0.05), (np.inf, 0), (-1e-14, 1)])
 def test_chi_squared_p_values(statistic, pvalue):
     assert chi2_test("", "", statistic, 2).pvalue == pytest.approx(pvalue, abs=1e-7)
+
+
+def test_a_number_that_does_not_exist_shows_as_a_dash():
+    table = pd.DataFrame({"estimate": [1.0], "std. error": np.nan, "p-value": np.nan}, ["a"])
+    assert "a 1.0000 – –" in " ".join(str(cl.results.Summary("Fit", {}, table)).split())
+
+
+def test_names_that_are_reused_can_be_renamed_apart(fit):
+    fit.tidy().columns.name = fit.cov_params().index.name = "changed"
+    assert (fit.tidy().columns.name, fit.params.index.name) == (None, None)
