@@ -18,16 +18,14 @@ from scipy import special
 
 from countlib.core.options import Array
 from countlib.latent._covariance import plain_covariance
-from countlib.latent._kernels import eliminate, filtered_products, geometric_sums
+from countlib.latent._kernels import BATCH, eliminate, filtered_products, geometric_sums
 
 # Midpoints along artanh ρ, log s and w, where s² = σ² (1 − ρ(1)²). The data fix s far better than
 # σ, so in these coordinates the weight does not lie on a thin ridge that a grid would miss.
 _CELLS = (24, 16, 5)
 # A cell whose log weight is this far below the best one's is left outside the next, finer grid.
 _NEGLIGIBLE = 10.0
-# The filter takes this many processes at a time, so that its arrays stay in the processor's cache.
-_BATCH = 128
-# Time and memory grow as the square of their number.
+# Time and memory grow as the square of the number of regressors.
 _MOST_REGRESSORS = 200
 
 
@@ -46,20 +44,26 @@ def averaged_half_widths(y: Array, mean: Array, X: Array, to_user: Array, alpha:
     poisson = (mean @ loadings**2)[:, None]
     errors = np.sqrt(poisson + variance * (white * independent + (1 - white) * persistent))
 
-    return scale * np.array([_mixture_quantile(sd, weights, alpha) for sd in errors])
+    return scale * _mixture_quantiles(errors, weights, alpha)
 
 
-def _mixture_quantile(sd: Array, weights: Array, alpha: float) -> float:
-    """Return the x that a mixture of centred normal laws exceeds in size with probability alpha."""
-    from scipy.optimize import brentq
+def _mixture_quantiles(sd: Array, weights: Array, alpha: float) -> Array:
+    """For each row of `sd`, find x with P(|Z| > x) = `alpha`, where Z is a mixture of normals.
 
-    z, precision = special.ndtri(alpha / 2), 1 / sd
-
-    def excess(x: float) -> float:
-        # On the normal scale the tail is nearly a straight line, so few steps are needed.
-        return special.ndtri(max(weights @ special.ndtr(-x * precision), 1e-320)) - z
-
-    return brentq(excess, -0.99 * z * sd.min(), -1.01 * z * sd.max(), xtol=1e-300, rtol=1e-10)
+    The logarithm of that tail is convex in x², and nearly straight. So Newton's method needs few
+    steps, and after the first it climbs to the root from below.
+    """
+    z = -special.ndtri(alpha / 2)
+    lowest, x = z * sd.min(axis=1), z * np.exp(np.log(sd) @ weights)
+    for _ in range(100):
+        scores = x[:, None] / sd
+        tail = special.ndtr(-scores) @ weights
+        slope = (scores * np.exp(-(scores**2) / 2)) @ weights / np.sqrt(8 * np.pi) / tail
+        growth = np.log(2 * tail / alpha) / slope  # The step in x², as a share of x².
+        x = np.maximum(x * np.sqrt(np.maximum(1 + growth, 0)), lowest)
+        if np.abs(growth).max() < 1e-5:  # The error that is left is about the square of this.
+            break
+    return x
 
 
 def weigh_processes(y: Array, mean: Array, X: Array) -> tuple[Array, Array, Array, Array]:
@@ -107,7 +111,7 @@ def restricted_loglike(
 ) -> Array:
     """Return −(log|V| + log|X'V⁻¹X| + z'Pz)/2 for each process, where `working` is [X, z]."""
     persistent, white = variance * (1 - white), variance * white
-    batches = (slice(first, first + _BATCH) for first in range(0, len(rho), _BATCH))
+    batches = (slice(first, first + BATCH) for first in range(0, len(rho), BATCH))
     sums = (filtered_products(working, mean, rho[i], persistent[i], white[i]) for i in batches)
     return -np.concatenate([eliminate(*each) for each in sums]) / 2
 

@@ -5,6 +5,9 @@ import numpy as np
 from countlib.core.compiled import kernel
 from countlib.core.options import Array
 
+# The filter takes this many processes at a time, so that its arrays stay in the processor's cache.
+BATCH = 128
+
 
 @kernel
 def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple[Array, Array]:
@@ -36,7 +39,7 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
 def filtered_products(
     Z: Array, mu: Array, rho: Array, persistent: Array, white: Array
 ) -> tuple[Array, Array]:
-    """Return Z'V⁻¹Z (lower triangle) and log|V| for many V, by Kalman's filter.
+    """Return Z'V⁻¹Z (lower triangle) and log|V| for up to `BATCH` matrices V, by Kalman's filter.
 
     V is the covariance of an AR(1) with coefficient rho and variance `persistent`, plus
     independent noise of variance `white` + 1/μ_t. The last axis runs over the candidates, and is
@@ -44,44 +47,41 @@ def filtered_products(
     """
     n, p = Z.shape
     m = len(rho)
-    products, log_det, running = np.zeros((p, p, m)), np.zeros(m), np.ones(m)
-    state, P, precision = np.zeros((p, m)), persistent.copy(), np.zeros(m)
-    # The errors of four times are added at once, which saves most of the trips to memory.
-    errors, weighted = np.zeros((4, p, m)), np.zeros((4, p, m))
-    for t in range(n):
-        k = t % 4
-        # A mean that has underflowed says nothing; the floor keeps its variance finite.
-        poisson = 1 / max(mu[t], 1e-30)
-        for g in range(m):
-            precision[g] = 1 / (P[g] + white[g] + poisson)
-            running[g] *= precision[g]
+    products, log_det, running = np.zeros((p, p, BATCH)), np.zeros(m), np.ones(m)
+    state, P = np.zeros((p, BATCH)), persistent.copy()
+    # Four times are taken at once, which saves most of the trips to memory.
+    errors, precision, gain = np.zeros((p, 4, BATCH)), np.zeros((4, BATCH)), np.zeros((4, BATCH))
+    for t in range(0, n, 4):
+        precision[n - t :] = 0.0  # Times past the end add nothing.
+        for k in range(min(4, n - t)):
+            # A mean that has underflowed says nothing; the floor keeps its variance finite.
+            poisson = 1 / max(mu[t + k], 1e-30)
+            for g in range(m):
+                f = 1 / (P[g] + white[g] + poisson)
+                precision[k, g], gain[k, g] = f, P[g] * f
+                running[g] *= f
+                P[g] = rho[g] ** 2 * (P[g] * (1 - P[g] * f) - persistent[g]) + persistent[g]
+        second, third, fourth = min(t + 1, n - 1), min(t + 2, n - 1), min(t + 3, n - 1)
         for i in range(p):
-            z = Z[t, i]
+            z = Z[t, i], Z[second, i], Z[third, i], Z[fourth, i]
             for g in range(m):
-                errors[k, i, g] = z - state[i, g]
-                weighted[k, i, g] = errors[k, i, g] * precision[g]
+                predicted = state[i, g]
+                for k in range(4):
+                    errors[i, k, g] = error = z[k] - predicted
+                    predicted = rho[g] * (predicted + gain[k, g] * error)
+                state[i, g] = predicted
+            for j in range(i + 1):
+                for g in range(m):
+                    total = 0.0
+                    for k in range(4):
+                        total += errors[i, k, g] * errors[j, k, g] * precision[k, g]
+                    products[i, j, g] += total
+        if t % 8 == 4 or t + 4 >= n:
             for g in range(m):
-                state[i, g] = rho[g] * (state[i, g] + P[g] * weighted[k, i, g])
-        for g in range(m):
-            P[g] = rho[g] ** 2 * (P[g] * (1 - P[g] * precision[g]) - persistent[g]) + persistent[g]
-        if k == 3 or t == n - 1:
-            weighted[k + 1 :] = 0.0
-            _add_products(products, weighted, errors)
-        if t % 8 == 7 or t == n - 1:
-            for g in range(m):
-                if t == n - 1 or not 1e-60 < running[g] < 1e60:
+                if t + 4 >= n or not 1e-60 < running[g] < 1e60:
                     log_det[g] -= np.log(running[g])
                     running[g] = 1.0
     return products, log_det
-
-
-@kernel
-def _add_products(products: Array, a: Array, b: Array) -> None:
-    for i in range(len(products)):
-        for j in range(i + 1):
-            for g in range(products.shape[2]):
-                early = a[0, i, g] * b[0, j, g] + a[1, i, g] * b[1, j, g]
-                products[i, j, g] += early + a[2, i, g] * b[2, j, g] + a[3, i, g] * b[3, j, g]
 
 
 @kernel
@@ -90,7 +90,7 @@ def eliminate(products: Array, log_det: Array) -> Array:
 
     Eliminating the regressors one by one leaves z'Pz, and the pivots multiply to |X'V⁻¹X|.
     """
-    p, _, m = products.shape
+    p, m = len(products), len(log_det)
     for j in range(p - 1):
         for g in range(m):
             products[j, j, g] = max(products[j, j, g], 1e-300)

@@ -15,7 +15,7 @@ def latent_matrix(n, rho, variance, white):
 
 @pytest.mark.parametrize(("n", "level"), [(168, 1), (165, 1e-9), (166, 1e9)])
 def test_restricted_likelihood_is_the_density_of_the_contrasts(monkeypatch, polio, fit, n, level):
-    monkeypatch.setattr(averaged, "_BATCH", 2)
+    monkeypatch.setattr(averaged, "BATCH", 2)
     X, mu = polio[1].to_numpy()[:n], fit.fittedvalues.to_numpy()[:n]
     z, K = (polio[0].to_numpy()[:n] / mu - 1) / np.sqrt(level), null_space(X.T)
     mu = mu * level
@@ -82,10 +82,10 @@ def test_the_units_of_a_regressor_only_rescale_its_interval(polio, fit):
 
 
 @pytest.mark.parametrize("alpha", [1e-200, 1e-8, 0.05, 0.999999])
-@pytest.mark.parametrize("sd", [[2.0, 2.0], [1e-6, 1e4]])
+@pytest.mark.parametrize("sd", [[2.0, 2.0], [1e-6, 1e4], [1e4, 1e-6]])
 def test_the_quantile_of_a_mixture_is_found_at_any_level(sd, alpha):
     weights = np.array([1 - 1e-9, 1e-9])
-    x = averaged._mixture_quantile(np.array(sd), weights, alpha)
+    x = averaged._mixture_quantiles(np.array([sd]), weights, alpha)
     assert np.log(2 * weights @ special.ndtr(-x / np.array(sd))) == pytest.approx(np.log(alpha))
 
 
