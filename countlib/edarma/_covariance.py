@@ -39,7 +39,9 @@ def covariance(fit: "EDARMAResult", max_lag: int) -> Array:
         lags = min(nobs - 1, horizon(found.ar, fit._bands[1:]))
         acovf = _kernels.autocovariances(found.ar, fit._bands, lags)
         exact = (2 * acovf @ (1 - np.arange(lags + 1) / nobs) - acovf[0]) / nobs
-        slopes[0, 0] *= np.sqrt(max(exact, 0) / matrix[0, 0])
+        # No thinned process has a negative autocorrelation, so none does better than independence.
+        # A free fit to weak dependence often does, through an MA root near one.
+        slopes[0, 0] *= np.sqrt(max(exact, acovf[0] / nobs) / matrix[0, 0])
     by_mean, by_variance = model._margin.dispersion_slopes(fit.mean, fit.variance)
     slopes[-1, [0, -1]] = by_mean * slopes[0, 0], by_variance * model._variance
     matrix = sandwich(slopes, matrix)

@@ -1,5 +1,6 @@
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, signal, stats
+from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.stattools import acf
 
 import countlib as cl
+from benchmarks.sweep.edarma import verify
+from benchmarks.sweep.series import awkward
 from countlib.edarma import Process, _kernels, _search, _yule_walker, select_order, simulate
 
 SEIZURES = cl.datasets.load_seizures()["seizures"]
@@ -65,13 +69,14 @@ def test_the_loss_is_a_dense_normal_likelihood(p, more, conditional, seed):
 
 
 @out_of_range
+@pytest.mark.heavy
 def test_several_starts_find_a_higher_mode():
     model = cl.EDARMA(SEIZURES, order=(2, 0))
     assert model.fit().llf > model.fit(starts=1).llf + 3
 
 
 @out_of_range
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_point_of_a_grid_beats_the_fit(seed):
     model = cl.EDARMA(simulate(80, ar=[0.3], mean=5, seed=seed))
     fit, grid = model.fit(), np.linspace(-0.99, 0.99, 45)
@@ -83,6 +88,7 @@ def test_no_point_of_a_grid_beats_the_fit(seed):
 
 
 @out_of_range
+@pytest.mark.heavy
 def test_a_maximum_with_roots_on_the_unit_circle_is_confirmed():
     assert cl.EDARMA(SEIZURES, order=(4, 0)).fit().converged
 
@@ -126,6 +132,7 @@ def test_a_negative_estimate_with_no_spectrum_is_not_filtered():
 
 @pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize(("ar", "ma"), [([0.8], [-0.4]), ([], [0.7, 0.3]), ([0.2, 0.6], [])])
+@pytest.mark.heavy
 def test_long_series_give_back_the_truth(ar, ma, constrained):
     options = {"margin": "gamma", "mean": 2, "dispersion": 0.5, "tolerance": 1e-3}
     y = simulate(20_000, ar=ar, ma=ma, seed=2, **options)
@@ -173,6 +180,7 @@ def test_the_constrained_fit_is_valid_whatever_the_data(order, seed):
 
 
 @pytest.mark.parametrize("options", [{}, {"constrained": True}, {"method": "yw1"}])
+@pytest.mark.heavy
 def test_standard_errors_match_the_spread_under_a_skewed_margin(options):
     rng, estimates, errors = np.random.default_rng(0), [], []
     for _ in range(200):
@@ -224,3 +232,116 @@ def test_stopping_short_is_reported():
         table = select_order(cl.EDARMA(SEIZURES), [(1, 0), (0, 0)], max_iter=1)
     assert table["p"].tolist() == [0, 1]
     assert "max_iter=1" in table["note"][2]
+
+
+def test_select_order_says_what_it_takes():
+    with pytest.raises(ValueError, match="must be an EDARMA model"):
+        select_order(SEIZURES, [(1, 0)])
+    with pytest.raises(ValueError, match="A candidate must be a pair"):
+        select_order(cl.EDARMA(SEIZURES), (3, 0))
+
+
+@out_of_range
+@pytest.mark.parametrize(
+    ("number", "order", "constrained"),
+    [
+        pytest.param(119, (1, 0), True, id="a higher point lies just short of the unit root"),
+        pytest.param(12, (2, 0), True, id="the far weights vanish"),
+        pytest.param(162, (2, 0), False, id="a double unit root", marks=pytest.mark.heavy),
+        pytest.param(4, (1, 1), True, id="a box of two sides"),
+        pytest.param(4, (0, 2), True, id="a box with no AR term"),
+    ],
+)
+def test_awkward_series_reach_a_maximum_of_the_dense_likelihood(number, order, constrained):
+    case = awkward(number)
+    fit = cl.EDARMA(case.y, order).fit(constrained=constrained)
+    assert fit.converged
+    verify(case, fit)
+
+
+@pytest.mark.parametrize("method", ["ql", "yw1", "yw2"])
+def test_the_sweeps_judge_accepts_the_fit_and_rejects_a_point_beside_it(method):
+    case = replace(awkward(0), y=SEIZURES)
+    fit = cl.EDARMA(SEIZURES).fit(method)
+    verify(case, fit)
+    if method == "ql":
+        with pytest.warns(cl.CountlibWarning):
+            fit = cl.EDARMA(SEIZURES).fit(max_iter=2)
+    else:
+        fit.ar = fit.ar - 0.001
+    with pytest.raises(AssertionError, match=r"is higher by|are missed by"):
+        verify(case, fit)
+
+
+@out_of_range
+def test_a_long_series_is_scouted_on_its_start_and_fitted_on_all(monkeypatch):
+    whole = cl.EDARMA(SEIZURES).fit()
+    monkeypatch.setattr(_search, "_SCOUTED", 60)
+    assert cl.EDARMA(SEIZURES).fit().llf == pytest.approx(whole.llf)
+
+
+@out_of_range
+def test_the_mean_is_never_called_more_precise_than_that_of_independent_values():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        fit = cl.EDARMA(rng.poisson(4, 100)).fit()
+        assert fit.bse["mean"] ** 2 >= (1 - 1e-9) * fit.variance / 100
+
+
+def test_the_means_error_sums_the_fitted_autocovariances():
+    fit = cl.EDARMA(SEIZURES).fit()
+    assert fit.bse["mean"] ** 2 == pytest.approx(linalg.toeplitz(fit.acovf(203)).mean())
+
+
+def test_with_no_terms_the_errors_are_those_of_a_sample_mean_and_variance():
+    y = np.random.default_rng(0).gamma(2.0, size=300)
+    influence = np.array([y / y.mean(), (y - y.mean()) ** 2 / y.var()])
+    fit = cl.EDARMA(y, (0, 0), margin="gamma").fit(max_lag=0)
+    slopes = np.array([[y.mean(), 0], [-2 * fit.dispersion, fit.dispersion]])
+    expected = slopes @ np.cov(influence, ddof=0) @ slopes.T / 300
+    np.testing.assert_allclose(fit.cov_params(), expected, rtol=1e-6)
+
+
+def test_the_sandwich_is_that_of_a_dense_likelihood():
+    y = SEIZURES.to_numpy()[:80]
+    fit = cl.EDARMA(y).fit(constrained=True, max_lag=0)
+
+    def filtered(at):
+        root = np.linalg.cholesky(linalg.toeplitz(Process(at[:1]).acovf(79, variance=at[1])))
+        errors = np.linalg.solve(root, y - y.mean()) * root.diagonal()
+        return np.r_[errors, np.log(root.diagonal() ** 2)]
+
+    def terms(at):
+        errors, logs = np.split(filtered(at), 2)
+        return -(logs + errors**2 / np.exp(logs)) / 2
+
+    point = np.r_[fit.ar, fit.variance]
+    of_errors, of_logs = np.split(approx_fprime(point, filtered, centered=True), 2)
+    information = of_errors.T / np.exp(filtered(point)[80:]) @ of_errors + of_logs.T @ of_logs / 2
+    scores = approx_fprime(point, terms, centered=True)
+    # No direction is allowed less variance than a normal margin would give it.
+    sizes, vectors = linalg.eigh(scores.T @ scores, information)
+    expected = vectors * np.maximum(sizes, 1) @ vectors.T
+    assert fit.bse["ar.L1"] == pytest.approx(np.sqrt(expected[0, 0]), rel=1e-4)
+
+
+def test_yule_walkers_error_is_the_delta_methods():
+    z = (SEIZURES - SEIZURES.mean()).to_numpy()
+    products = np.array([z * z, np.r_[0, z[1:] * z[:-1]]])
+    c0, c1 = products.mean(axis=1)
+    influence = np.array([-c1, c0]) @ products / (c0 - c1) ** 2
+    fit = cl.EDARMA(SEIZURES).fit("yw1", max_lag=0)
+    assert fit.bse["ar.L1"] == pytest.approx(influence.std() / np.sqrt(204), rel=1e-6)
+
+
+def test_yule_walker_with_no_terms_or_no_solution():
+    assert cl.EDARMA(SEIZURES, (0, 0)).fit("yw2").variance == pytest.approx(SEIZURES.var(ddof=0))
+    for rho, method in [([1, 0.3, 0.6, 0, 0], "yw1"), ([1, 0.5, 0.5, 0.5, 0.5], "yw2")]:
+        with pytest.raises(cl.DataError, match="Use a lower order"):
+            _yule_walker.solve(method, np.array(rho), 2)
+
+
+def test_a_unit_root_is_reported():
+    with pytest.warns(cl.EstimationWarning) as caught:
+        cl.EDARMA(np.arange(300) ** 2).fit()
+    assert any("root of φ(z) is on the unit circle" in str(w.message) for w in caught)

@@ -51,6 +51,7 @@ def test_the_printed_ar4_has_the_printed_omega():
         ([np.nan], [], "finite"),
         ("0.5", [], "finite"),
         ([[0.5]], [], "finite"),
+        ([[0.5], 0.1], [], "finite"),
     ],
 )
 def test_impossible_coefficients_are_named(ar, ma, message):
@@ -120,6 +121,10 @@ def test_components_add_up_and_stay_in_the_support(margin, phi, first, mean):
         ({"margin": "binomial"}, "Unknown margin"),
         ({"dispersion": 2}, "negative_binomial"),
         ({"mean": 0}, "mean must be above"),
+        ({"mean": 1e19}, "too large to hold"),
+        ({"ma": np.zeros(201)}, "limit is 200"),
+        ({"nobs": 10**9}, "nobs must be at most"),
+        ({"nobs": 10**7, "ar": [0.999]}, "weights kept"),
         ({"tolerance": 0}, "tolerance"),
         ({"contraction": "paper"}, "as_printed"),
         ({"ar": [1 - 1e-9]}, "shrink so slowly"),
@@ -127,4 +132,4 @@ def test_components_add_up_and_stay_in_the_support(margin, phi, first, mean):
 )
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
-        simulate(10, **options)
+        simulate(**{"nobs": 10} | options)

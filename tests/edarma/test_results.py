@@ -44,6 +44,7 @@ def test_the_constraint_test_is_the_gap_between_the_fits():
         assert (test.statistic, test.df) == pytest.approx((2 * (free.llf - tied.llf), 1))
 
 
+@pytest.mark.heavy
 def test_the_bootstrap_rejects_a_box_jenkins_ar1_and_accepts_a_thinned_one():
     plain = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=300))
     thinned = simulate(300, ar=[0.8], margin="normal", seed=0)
@@ -68,6 +69,7 @@ def test_the_constraint_test_says_what_it_cannot_do():
     ("margin", "dispersion"),
     [("poisson", 1), ("negative_binomial", 0.5), ("gamma", 0.5), ("inverse_gaussian", 0.2)],
 )
+@pytest.mark.heavy
 def test_intervals_keep_to_the_support_and_cover(margin, dispersion):
     options = {"margin": margin, "mean": 2, "dispersion": dispersion, "tolerance": 1e-2}
     rng, covered = np.random.default_rng(0), []
@@ -94,6 +96,29 @@ def test_tweedie_quantiles_match_a_simulation():
     for level in (0.2, 0.5, 0.95):
         (value,) = margin.quantile(level, np.array([1.0]), np.array([2.0]))
         assert value == pytest.approx(np.quantile(draws, level), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("margin", "power", "law"),
+    [
+        ("normal", None, stats.norm(3, 2)),
+        ("gamma", None, stats.gamma(2, scale=3)),
+        ("inverse_gaussian", None, stats.invgauss(0.5, scale=4)),
+        ("tweedie", 1, stats.poisson(7)),
+        ("poisson", None, stats.nbinom(3, 0.4)),
+        ("poisson", None, stats.binom(8, 0.5)),
+    ],
+)
+def test_a_quantile_is_that_of_the_member_with_the_two_moments(margin, power, law):
+    moments = np.array([law.mean()]), np.array([law.var()])
+    assert make_margin(margin, power).quantile(0.9, *moments) == pytest.approx(law.ppf(0.9))
+
+
+@pytest.mark.parametrize(("margin", "power"), [("poisson", None), ("tweedie", 1), ("tweedie", 1.5)])
+def test_huge_counts_have_quantiles(margin, power):
+    huge = np.array([1e11])
+    lower = make_margin(margin, power).quantile(0.025, huge, huge)
+    assert lower - huge == pytest.approx(-1.96 * 1e11**0.5, rel=1e-3)
 
 
 def test_a_negative_forecast_is_raised_with_a_warning():
@@ -171,6 +196,7 @@ def test_singular_yule_walker_equations_are_named():
         ({}, {"method": "ml"}, "Unknown method"),
         ({}, {"likelihood": "css"}, "Unknown likelihood"),
         ({}, {"starts": 0}, "starts"),
+        ({}, {"starts": 10**9}, "at most 1000"),
         ({}, {"max_lag": 500}, "max_lag"),
         ({}, {"method": "yw1", "constrained": True}, "belong to"),
         ({"order": (1, 1)}, {"method": "yw2"}, r"AR\(p\) only"),
@@ -179,6 +205,23 @@ def test_singular_yule_walker_equations_are_named():
 def test_bad_options_are_named(model, fit, message):
     with pytest.raises(ValueError, match=message):
         cl.EDARMA(SEIZURES, **model).fit(**fit)
+
+
+def test_a_constraint_test_whose_fits_stop_short_warns():
+    with pytest.warns(cl.CountlibWarning):
+        fit = cl.EDARMA(SEIZURES).fit(max_iter=1)
+    with pytest.warns(cl.ConvergenceWarning, match="behind the test"):
+        fit.constraint_test(calibration="chi2")
+
+
+def test_models_say_what_they_are():
+    model = cl.EDARMA(SEIZURES, (2, 1), margin="tweedie", power=1.5)
+    assert (model.order, model.margin, model.power) == ((2, 1), "tweedie", 1.5)
+    assert repr(model) == "<EDARMA(2, 1): Tweedie, power 1.5 margin, 204 observations>"
+    assert repr(Process([0.5])) == "Process(ar=[0.5], ma=[])"
+    fit = cl.EDARMA(SEIZURES, (0, 1)).fit(constrained=True)
+    assert "mismatch" not in str(fit.summary())
+    assert not hasattr(fit, "closed_form_dispersion")
 
 
 def test_the_bootstrap_redraws_a_constant_series():

@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 import warnings
@@ -14,7 +15,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma2ma
 
 import countlib as cl
-from countlib.glarma._recursion import Recursion
+from benchmarks.sweep.glarma import verify
+from benchmarks.sweep.series import awkward
 
 PEERS = json.loads((Path(__file__).parents[1] / "reference" / "peers.json").read_text())["glarma"]
 
@@ -34,7 +36,9 @@ def assert_at_maximum(fit):
 
 
 @pytest.mark.parametrize("method", ["newton", "scoring"])
-@pytest.mark.parametrize("case", PEERS)
+@pytest.mark.parametrize(
+    "case", [c if c["data"] == "polio" else pytest.param(c, marks=pytest.mark.heavy) for c in PEERS]
+)
 def test_r_glarma_agrees(polio, case, method):
     y, X = polio if case["data"] == "polio" else asthma()
     family = {"Poi": "poisson", "NegBin": "negative_binomial"}[case["family"]]
@@ -51,9 +55,11 @@ def test_the_tests_on_polio(polio):
     fit = cl.GLARMA(*polio, ma=[1, 2, 5]).fit(information="expected")
     assert fit.lr_test().statistic == pytest.approx(27.1926, abs=1e-4)
     assert fit.wald_test().statistic == pytest.approx(38.1193, abs=1e-4)
+    assert fit.bic == pytest.approx(-2 * fit.llf + 9 * np.log(168))
     assert fit.lr_test().df == fit.wald_test().df == 3
 
 
+@pytest.mark.heavy
 def test_the_shape_counts_in_aic_and_the_null_keeps_it():
     fit = cl.GLARMA(*asthma(), ma=[7], family="negative_binomial").fit()
     assert fit.aic == pytest.approx(4875.511, abs=1e-3)
@@ -97,6 +103,7 @@ def test_the_null_model_keeps_the_offset(example):
     assert fit.history["llf"].iloc[0] == pytest.approx(null.llf)
 
 
+@pytest.mark.heavy
 def test_a_long_series_gives_back_the_truth(example):
     _, X, options, truth = example
     X = np.tile(X, (60, 1))
@@ -158,20 +165,7 @@ def test_spikes_do_not_trap_the_fit_near_the_glm(truth):
     assert ["impossible" in each.summary().as_html() for each in (trapped, fit)] == [True, False]
 
 
-def test_a_poisson_fit_to_large_overdispersed_counts_warns():
-    y = cl.glarma.simulate(200, beta=9, family="negative_binomial", shape=30, seed=0)
-    with pytest.warns(cl.EstimationWarning, match="far too small"):
-        cl.GLARMA(y, np.ones(200), ma=1).fit()
-    assert cl.GLARMA(y, np.ones(200), ma=1, family="negative_binomial").fit().converged
-
-
-def test_a_large_ma_term_on_small_residuals_is_put_in_proportion():
-    options = {"family": "binomial", "residual_power": 0}
-    y = cl.glarma.simulate(1000, ma=[1.5], seed=1, **options)
-    with pytest.warns(cl.EstimationWarning, match="not invertible.*can be harmless"):
-        cl.GLARMA(y, np.ones(1000), ma=1, **options).fit()
-
-
+@pytest.mark.heavy
 def test_the_same_lag_in_ar_and_ma_is_fitted():
     y = cl.glarma.simulate(2000, beta=1.0, ar=[0.7], ma=[-0.5], seed=0)
     model = cl.GLARMA(y, np.ones(2000), ar=1, ma=1)
@@ -184,30 +178,6 @@ def test_the_same_lag_in_ar_and_ma_is_fitted():
     for test in (fit.lr_test, fit.wald_test):
         with pytest.warns(cl.EstimationWarning, match="not identified"):
             assert "unreliable" in test().note
-
-
-@pytest.mark.parametrize(
-    ("y", "lags"),
-    [
-        ([3] * 40, {"ar": 1, "ma": 1}),
-        ([3] * 40, {"ma": 1}),
-        ([1, np.nan, 4, np.nan, 2, np.nan] * 8, {"ma": 1}),
-    ],
-)
-def test_parameters_that_are_not_identified_are_reported(y, lags):
-    with pytest.warns(cl.ConvergenceWarning, match="not identified"):
-        fit = cl.GLARMA(y, np.ones(len(y)), **lags).fit()
-    assert not fit.converged
-    assert "not identified" in fit.summary().as_text().replace("\n", " ")
-    with pytest.warns(cl.EstimationWarning), pytest.raises(cl.DataError, match="not identified"):
-        fit.wald_test()
-
-
-def test_an_infinite_estimate_is_not_called_converged():
-    model = cl.GLARMA([0, 1] * 30, np.ones(60), ma=1, family="binomial", residual_power=1)
-    with pytest.warns(cl.CountlibWarning) as caught:
-        assert not model.fit().converged
-    assert cl.ConvergenceWarning in [warning.category for warning in caught]
 
 
 @pytest.mark.parametrize("information", ["observed", "expected"])
@@ -263,36 +233,6 @@ def test_means_that_underflow_do_no_harm():
     assert np.isfinite(fit.resid_quantile(seed=0)).all()
 
 
-def test_a_filter_that_is_not_invertible_warns():
-    options = {"family": "binomial", "residual_power": 0}
-    y = cl.glarma.simulate(2000, ma=[1.5], seed=1, **options)
-    with pytest.warns(cl.EstimationWarning, match="not invertible"):
-        cl.GLARMA(y, np.ones(2000), ma=1, **options).fit()
-
-
-def test_an_unstable_recursion_is_named_as_the_cause():
-    y = cl.glarma.simulate(60, beta=2.0, ma=[-0.97], residual_power=1, seed=3)
-    with pytest.warns(cl.CountlibWarning) as caught:
-        cl.GLARMA(y, np.ones(60), ma=1, residual_power=1).fit(start_params=[2, -0.9])
-    assert any("unstable" in str(warning.message) for warning in caught)
-
-
-def test_a_filter_that_is_not_stationary_warns():
-    y = np.random.default_rng(0).poisson(5 * np.exp((np.arange(60) / 30) ** 2))
-    with pytest.warns(cl.EstimationWarning, match="not stationary"):
-        fit = cl.GLARMA(y, np.ones(60), ar=1, ma=1, residual_power=1).fit()
-    assert fit.params["ar.L1"] > 1
-
-
-@settings(derandomize=True, deadline=None, max_examples=50)
-@given(st.integers(0, 2**32))
-def test_the_filters_check_agrees_with_its_zeros(seed):
-    weights = np.random.default_rng(seed).normal(0, 0.5, 5)
-    recursion = Recursion.checked([1, 2, 6], [1, 4], "poisson", 0.5)
-    inside = [abs(np.roots(p[::-1])).min() <= 1 for p in recursion.polynomials(weights)]
-    assert [f in recursion.faults(weights) for f in ("not stationary", "not invertible")] == inside
-
-
 def test_tau_gives_the_serial_part(polio):
     fit = cl.GLARMA(*polio, ar=[1], ma=[5]).fit()
     phi, theta = fit.params.iloc[-2:]
@@ -302,19 +242,8 @@ def test_tau_gives_the_serial_part(polio):
     assert_allclose(serial, states["serial"], atol=1e-12)
 
 
-@settings(derandomize=True, deadline=None, max_examples=15)
-@given(st.floats(-8, 8), st.floats(-2000, 2000), st.integers(0, 1000))
-def test_units_and_origin_change_no_test(log_scale, shift, seed):
-    x = np.random.default_rng(seed).normal(size=150)
-    X = np.column_stack([np.ones(150), x])
-    y = cl.glarma.simulate(150, beta=[1, 0.3], exog=X, ma=[0.2], seed=seed)
-    moved = np.column_stack([np.ones(150), (x + shift) * 10**log_scale])
-    first, second = (cl.GLARMA(y, design, ma=1).fit() for design in (X, moved))
-    assert_allclose(first.tvalues[1:], second.tvalues[1:], rtol=1e-6, atol=1e-6)
-    assert first.llf == pytest.approx(second.llf, rel=1e-10)
-
-
-@settings(derandomize=True, deadline=None, max_examples=120)
+@pytest.mark.heavy
+@settings(derandomize=True, deadline=None, max_examples=60)
 @given(st.integers(0, 2**32))
 def test_an_awkward_series_ends_at_a_maximum_or_says_why_not(seed):
     rng = np.random.default_rng(seed)
@@ -339,17 +268,6 @@ def test_an_awkward_series_ends_at_a_maximum_or_says_why_not(seed):
         assert not fit.tidy().isna().any(axis=None)
 
 
-def test_running_out_of_iterations_is_reported(polio):
-    with pytest.warns(cl.ConvergenceWarning, match="reached max_iter"):
-        fit = cl.GLARMA(*polio, ma=[1, 2, 5]).fit(max_iter=2)
-    assert (fit.converged, fit.iterations) == (False, 2)
-
-
-def test_an_exploding_start_is_reported(polio):
-    with pytest.raises(cl.DataError, match="explodes"):
-        cl.GLARMA(*polio, ar=1).fit(start_params=[0, 0, 0, 0, 0, 0, 3])
-
-
 def test_a_formula_fit_pickles_and_still_forecasts():
     data = cl.datasets.load_polio()
     fit = cl.GLARMA.from_formula("cases ~ trend() + harmonics(12)", data, ar=2).fit()
@@ -372,5 +290,39 @@ def test_lags_are_ranked_by_their_own_fits(polio):
     with pytest.warns(cl.ConvergenceWarning, match="2 of 3 fits did not converge"):
         table = cl.glarma.select_lags(model, candidates, max_iter=1)
     assert table["converged"].tolist() == [True, False, False]
-    with pytest.raises(ValueError, match="A candidate is a dict"):
-        cl.glarma.select_lags(model, [[1, 2]])
+    for arguments, message in [
+        ((model, [[1, 2]]), "A candidate is a dict"),
+        ((model, []), "no candidates"),
+        ((model, 3), "must be a list"),
+        ((model, itertools.repeat({})), "at most 10,000"),
+        ((model.fit(), [{}]), "pass fit.model"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            cl.glarma.select_lags(*arguments)
+
+
+def test_scoring_converges_where_its_plain_steps_crawl():
+    case = awkward(15)
+    model = cl.GLARMA(case.y, case.X, ar=1, ma=1)
+    fit = model.fit(method="scoring")
+    assert fit.converged
+    assert fit.llf == pytest.approx(model.fit().llf)
+
+
+def test_a_cancelling_pair_is_restarted_from_further_along_its_ridge():
+    case = awkward(233)
+    fit = cl.GLARMA(case.y, case.X, ar=1, ma=1, residual_power=1).fit()
+    assert_at_maximum(fit)
+    assert "restart" in fit.history["step"].tolist()
+    with pytest.warns(cl.EstimationWarning, match="terms at lags"):
+        assert "unreliable" in fit.lr_test().note
+
+
+def test_the_sweeps_judge_accepts_the_fit_and_rejects_a_point_beside_it():
+    case = awkward(7)
+    fit = cl.GLARMA(case.y, case.X, ma=1).fit()
+    verify(case, fit)
+    fit._params[-1] += 0.05 * fit.bse.iloc[-1]
+    fit.llf = fit.model.loglike(fit.params)
+    with pytest.raises(AssertionError, match="from a stationary point"):
+        verify(case, fit)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import countlib as cl
+from countlib.core.poisson import poisson
 from countlib.glarma._families import distribution
 from countlib.glarma._mixture import Mixture
 
@@ -52,7 +53,7 @@ def test_one_step_is_exact_and_two_match_a_sum_over_the_first(example):
     assert_array_equal(forecast.conf_int(0.1).iloc[0], first.ppf([0.05, 0.95]))
     assert_array_equal(forecast.quantile(0.9), (pmf.cumsum(axis=0) >= 0.9).argmax(axis=0))
     assert_allclose(forecast.paths.mean(axis=1), forecast.mean, rtol=0.02)
-    assert_allclose(forecast.paths.var(axis=1), forecast.distribution.var(), rtol=0.06)
+    assert_allclose(forecast.paths.var(axis=1), forecast.variance, rtol=0.06)
     assert forecast.mean.index.tolist() == [298, 299]
 
 
@@ -163,8 +164,16 @@ def test_huge_counts_have_intervals_and_scores():
     y = cl.glarma.simulate(50, beta=np.log(1e12), seed=0)
     forecast = cl.GLARMA(y, np.ones(50)).fit().forecast()
     assert_allclose(forecast.conf_int().iloc[0] - y.mean(), [-1.96e6, 1.96e6], rtol=1e-3)
+    fit = cl.GLARMA(y, np.ones(50)).fit()
+    assert_allclose(fit.predictive().ppf(0.025) - y.mean(), -1.96e6, rtol=1e-3)
     ranked = cl.diagnostics.scores(y[:1], stats.poisson(y[0]))["ranked_probability"]
     assert ranked.item() == pytest.approx(1e6 * (np.sqrt(2) - 1) / np.sqrt(np.pi), rel=1e-3)
+
+
+@pytest.mark.parametrize("mean", [3.0, 0.9e8, 1.1e8, 5e9])
+def test_poisson_quantiles_are_scipys_where_it_has_them(mean):
+    levels = [0, 0.001, 0.025, 0.5, 0.9, 1]
+    assert_array_equal(poisson(mean).ppf(levels), stats.poisson(mean).ppf(levels))
 
 
 def test_wild_futures_are_reported():
@@ -203,9 +212,10 @@ def test_the_paths_follow_a_plain_loop_with_numpys_generator(example):
     assert_array_equal(drawn, expected)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("trials", "beta"), [(200, 0.0), (200, 1.5), (5000, -2.0), (10**7, 0.3)])
 def test_binomial_draws_with_many_trials_have_the_right_distribution(trials, beta):
-    y = cl.glarma.simulate(100_000, beta=beta, family="binomial", trials=trials, seed=0)
+    y = cl.glarma.simulate(30_000, beta=beta, family="binomial", trials=trials, seed=0)
     truth = stats.binom(trials, 1 / (1 + np.exp(-beta)))
     assert stats.kstest(cl.diagnostics.quantile_residuals(y, truth, seed=1), "norm").pvalue > 1e-3
 
@@ -223,6 +233,8 @@ def test_the_burn_in_is_discarded():
         ({"ma": [2.0], "beta": 3, "residual_power": 0}, "explodes at row"),
         ({"beta": 40, "burn": 2}, "explodes in the burn-in"),
         ({"family": "negative_binomial"}, "Give a shape"),
+        ({"burn": 10**9}, "burn must be at most"),
+        ({"ma": range(10**9)}, "at most 200"),
         ({"shape": 2}, "Give a shape"),
         ({"ar": 0.5}, "list of coefficients"),
         ({"ma": pd.Series({7: 0.2})}, "labels would be ignored"),

@@ -13,6 +13,8 @@ import countlib as cl
         ({"ar": {1: 0.5}}, "list of lags"),
         ({"ma": [1, 1]}, "more than once"),
         ({"ma": 10**9}, "at most 200"),
+        ({"ma": range(1, 10**9)}, "at most 200"),
+        ({"ma": [10**9]}, "at most 20000"),
         ({"ma": [168]}, "that far apart"),
         ({"ma": 165}, "too few"),
         ({"residual_power": -1}, "at least 0"),
@@ -26,6 +28,11 @@ import countlib as cl
 def test_bad_arguments_are_refused(polio, options, message):
     with pytest.raises(ValueError, match=message):
         cl.GLARMA(*polio, **options)
+
+
+def test_second_derivatives_that_would_not_fit_in_memory_are_refused():
+    with pytest.raises(cl.DataError, match="over a gigabyte"):
+        cl.GLARMA(np.arange(20_001) % 3, np.ones(20_001), ar=100, ma=[20_000])
 
 
 def test_bad_data_are_refused(polio):

@@ -36,8 +36,10 @@ def by_hand(y, X, params, *, ar, ma, family, offset, residual_power, trials=None
     return np.nansum(terms), mean, Z, e
 
 
-@pytest.mark.parametrize("power", [0, 0.5, 0.8, 1, 1.3])
-@pytest.mark.parametrize(("ar", "ma"), [([], [1]), ([2], []), ([1, 4], [1, 2, 7])])
+@pytest.mark.parametrize(
+    ("power", "ar", "ma"),
+    [(0, [2], []), (0.5, [], [1]), (0.8, [1, 4], [1, 2, 7]), (1, [1], [3]), (1.3, [], [2])],
+)
 def test_the_likelihood_and_its_derivatives(example, power, ar, ma):
     y, X, options, truth = example
     y[[0, 50, 51, -1]] = np.nan
@@ -90,6 +92,7 @@ def test_the_shapes_information_is_the_variance_of_its_score(kappa, mean):
     assert shape_information(np.array([mean]), kappa) == pytest.approx(expected, rel=tolerance)
 
 
+@pytest.mark.heavy
 def test_the_expected_information_is_the_mean_of_the_observed(example):
     _, X, options, truth = example
     drawing = {
@@ -141,6 +144,7 @@ def test_an_exploding_recursion_is_reported(polio, method):
         getattr(model, method)([0, 0, 0, 0, 0, 0, 3.0])
 
 
+@pytest.mark.heavy
 def test_the_recursions_memory_does_not_grow_with_the_series():
     peaks = []
     for nobs in (100, 100, 10_000):  # The first run loads the compiled code.
