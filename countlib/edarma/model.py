@@ -120,7 +120,7 @@ class EDARMA:
             and fits of lower orders add more. No search is sure to find the highest mode. With 1,
             the free fit starts from white noise alone.
         max_iter : int
-            The most iterations from each start.
+            The most iterations from each start, up to a million.
         max_lag : int, optional
             The last lag in the long-run covariance behind the standard errors; √n by default.
         """

@@ -16,7 +16,8 @@ from countlib.edarma._constrained import matched_lags
 from countlib.edarma._covariance import covariance
 from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, spectral_factor
 from countlib.edarma._plots import draw_diagnostics
-from countlib.edarma.forecast import EDARMAForecast, make_forecast, smooth
+from countlib.edarma._projection import smooth
+from countlib.edarma.forecast import EDARMAForecast, make_forecast
 from countlib.results import HypothesisTest, Result
 
 if TYPE_CHECKING:
@@ -48,7 +49,8 @@ class EDARMAResult(Result):
     `params` holds ``mean``, ``ar.L1``, ..., ``ma.L1``, ... and ``dispersion``. Their standard
     errors hold in a long series for any margin with four moments, but not on the edge of the
     valid range. With a few hundred values a 95% interval can cover about 90% of the time, and
-    YW1's only about 80% when φ is near one.
+    YW1's only about 80% when φ is near one. The mean's falls short too if a series is brief and
+    its dependence strong.
 
     Attributes
     ----------

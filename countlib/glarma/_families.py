@@ -33,6 +33,13 @@ def as_trials(trials: Any, family: str, nobs: int) -> Column:
     return column
 
 
+def variance(family: str, mean: Array, trials: Array, kappa: float) -> Array:
+    """Return the variances of counts with these conditional means."""
+    if family == "binomial":
+        return mean * np.maximum(1 - mean / np.maximum(trials, 1), 0.0)
+    return mean * (1 + kappa * mean)
+
+
 def distribution(family: str, mean: Array, trials: Array, kappa: float) -> Any:
     """Return SciPy's frozen distribution of counts with these conditional means."""
     from scipy import stats

@@ -8,7 +8,7 @@ from scipy import special
 
 from countlib.core.options import Array, check_number
 from countlib.core.quantiles import search_quantile
-from countlib.glarma._families import distribution
+from countlib.glarma._families import distribution, variance
 
 # Pooling over this width moves a probability by some two parts in 1,000, out in the 0.1% tails.
 _POOL_WIDTH = 0.05
@@ -24,12 +24,13 @@ class Mixture:
     def __init__(self, family: str, means: Array, trials: Array, kappa: float) -> None:
         # Where the data fix every mean, one component is the exact distribution.
         means = means[:1] if (means == means[0]).all() else means
-        with np.errstate(divide="ignore", invalid="ignore"):  # SciPy's skewness of a sure count.
-            variances = distribution(family, means, trials, kappa).var()
+        variances = variance(family, means, trials, kappa)
         self._mean, self._variance = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
         self._median = np.median(means, axis=0)
         scales = np.minimum(np.sqrt(variances), variances)
-        pooled, self._weights = _pool(means, np.minimum(scales, means))
+        pooled, self._weights = means, np.ones(means.shape)
+        if len(means) > 1:
+            pooled, self._weights = _pool(means, np.minimum(scales, means))
         self._components = distribution(family, pooled, trials, kappa)
 
     def mean(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from countlib.core.errors import ConvergenceWarning, CountlibWarning, EstimationWarning
 from countlib.core.options import Array
+from countlib.glarma._families import variance
 from countlib.glarma._recursion import Path
 from countlib.glarma._solver import Solution
 
@@ -132,14 +133,12 @@ def _twin_remark(fit: "GLARMAResult") -> str:
 
 
 def _variance(fit: "GLARMAResult", path: Path) -> Array:
-    if fit.model.family == "binomial":
-        return path.mean * (1 - path.mean / np.maximum(fit._problem.trials, 1))
-    return path.mean * (1 + fit._kappa * path.mean)
+    return variance(fit.model.family, path.mean, fit._problem.trials, fit._kappa)
 
 
 def _gain(fit: "GLARMAResult", path: Path) -> float:
     """Return how far a residual moves, on average, when its predictor moves by one."""
     with np.errstate(all="ignore"):
-        variance = _variance(fit, path)
-        slope = variance if fit.model.family == "binomial" else path.mean
-        return float(np.mean(np.where(slope > 0, slope / variance**fit.model.residual_power, 0)))
+        spread = _variance(fit, path)
+        slope = spread if fit.model.family == "binomial" else path.mean
+        return float(np.mean(np.where(slope > 0, slope / spread**fit.model.residual_power, 0)))

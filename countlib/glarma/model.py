@@ -159,6 +159,8 @@ class GLARMA(RegressionModel):
 
         The likelihood can have several maxima. If the first one leaves some count very unlikely,
         the fit restarts from estimates that ignore the outliers, and keeps the higher maximum.
+        It can also have none within reach, in a very short or sparse series or after a gross
+        outlier; the warning then names the cause.
 
         Parameters
         ----------
@@ -171,7 +173,7 @@ class GLARMA(RegressionModel):
         start_params : array_like, optional
             Climb from here alone, with no restart.
         max_iter : int
-            The most steps from each start.
+            The most steps from each start, up to a million.
 
         Warns
         -----
