@@ -112,9 +112,9 @@ def _likelihood_covariance(
         gap = jacobian(
             lambda at: fitted_acf(*model(at), lags) - thinned_acf(at[:p], found.ma, lags), point
         )
-        slopes = jacobian(lambda psi: thinned_acf(found.ar, psi, lags), found.ma)
+        by_psi = jacobian(lambda psi: thinned_acf(found.ar, psi, lags), found.ma)
         reported[p:-1] = 0.0
-        reported[p:-1, :-1] = np.linalg.lstsq(slopes, gap, rcond=None)[0]
+        reported[p:-1, :-1] = np.linalg.lstsq(by_psi, gap, rcond=None)[0]
 
     values, vectors = np.linalg.eigh(information)
     flat = values < 1e-9

@@ -55,8 +55,6 @@ class EDARMAResult(Result):
     Attributes
     ----------
     model : EDARMA
-    ar, ma : ndarray
-        The model's own φ and ψ.
     mean, variance : float
         The sample mean, and the fitted marginal variance γ_Y(0).
     dispersion : float
@@ -73,15 +71,26 @@ class EDARMAResult(Result):
         # The base would want the covariance now, and that costs more than the fit.
         self.model, self._settings, self._estimate, self._max_lag = model, settings, found, max_lag
         self.nobs, self.converged = len(model._z), found.converged
-        self.ar, self.ma = found.ar.copy(), found.ma.copy()
         self.mean, self.variance = model._mean, model._variance * found.variance
         self.dispersion = model._margin.dispersion(self.mean, self.variance)
-        self._fault = _weights.fault(self.ar, self.ma)
+        self._fault = _weights.fault(found.ar, found.ma)
         self.valid = not self._fault
         p, q = settings.order
         lags = [f"ar.L{j + 1}" for j in range(p)] + [f"ma.L{j + 1}" for j in range(q)]
         self._names = ["mean", *lags, "dispersion"]
-        self._params = np.array([self.mean, *self.ar.tolist(), *self.ma.tolist(), self.dispersion])
+        self._params = np.array(
+            [self.mean, *found.ar.tolist(), *found.ma.tolist(), self.dispersion]
+        )
+
+    @property
+    def ar(self) -> Array:
+        """The model's own φ."""
+        return self._estimate.ar.copy()
+
+    @property
+    def ma(self) -> Array:
+        """The model's own ψ. The equivalent ARMA's χ is in `arma`."""
+        return self._estimate.ma.copy()
 
     @property
     def omega(self) -> float:
@@ -109,7 +118,7 @@ class EDARMAResult(Result):
         fitted = fitted_acf(self.ar, self._bands, lags)
         return float(np.abs(fitted - _weights.thinned_acf(self.ar, self.ma, lags)).max())
 
-    @cached_property
+    @property
     def arma(self) -> EquivalentARMA:
         """The equivalent Box–Jenkins model: fitted freely, or else implied by φ and ψ."""
         bands, chi = self._bands, self._estimate.chi
@@ -117,7 +126,7 @@ class EDARMAResult(Result):
             chi, variance = spectral_factor(bands)
         else:
             variance = float(bands[0] / (1 + chi @ chi))
-        return EquivalentARMA(self.ar.copy(), chi.copy(), variance * self._pearson_variance)
+        return EquivalentARMA(self.ar, chi.copy(), variance * self._pearson_variance)
 
     @property
     def closed_form_dispersion(self) -> float:

@@ -28,9 +28,7 @@ class Mixture:
         self._mean, self._variance = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
         self._median = np.median(means, axis=0)
         scales = np.minimum(np.sqrt(variances), variances)
-        pooled, self._weights = means, np.ones(means.shape)
-        if len(means) > 1:
-            pooled, self._weights = _pool(means, np.minimum(scales, means))
+        pooled, self._weights = _pool(means, np.minimum(scales, means))
         self._components = distribution(family, pooled, trials, kappa)
 
     def mean(self) -> Array:
@@ -92,6 +90,8 @@ def _pool(means: Array, scales: Array) -> tuple[Array, Array]:
     A score sums over thousands of counts, which is too slow to do for each of 10,000 paths.
     Returns the groups' means and their shares of the paths, padded with shares of zero.
     """
+    if len(means) == 1:
+        return means, np.ones_like(means)
     groups = []
     for mean, scale in zip(means.T, scales.T, strict=True):
         order = mean.argsort()

@@ -168,7 +168,7 @@ def maximise(
             if len(steps) > max_iter:
                 return Solution(point, steps, "it reached max_iter")
             length = 1.0
-            if method == "scoring" and (curvature := step @ point.observed @ step) > 0:
+            if method == "scoring" and (curvature := float(step @ point.observed @ step)) > 0:
                 # Fisher's step can be far too long or short. Along it we know the true curvature.
                 length = min(decrement / curvature, 8.0)
             slack = noise + 1e-12 * abs(point.llf)

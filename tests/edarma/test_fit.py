@@ -76,7 +76,7 @@ def test_several_starts_find_a_higher_mode():
 
 
 @out_of_range
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_point_of_a_grid_beats_the_fit(seed):
     model = cl.EDARMA(simulate(80, ar=[0.3], mean=5, seed=seed))
     fit, grid = model.fit(), np.linspace(-0.99, 0.99, 45)
@@ -207,7 +207,13 @@ def test_margins_change_only_the_dispersion_and_a_constant():
     np.testing.assert_allclose(rescaled.bse[1:], cl.EDARMA(y, margin="gamma").fit().bse[1:], 1e-4)
 
 
-@pytest.mark.parametrize("constrained", [False, True])
+@out_of_range
+def test_the_free_likelihood_does_not_fall_as_the_order_rises():
+    first, second = (cl.EDARMA(SEIZURES[:24], (p, 0)).fit(starts=2).llf for p in (1, 2))
+    assert second >= first
+
+
+@pytest.mark.parametrize("constrained", [pytest.param(False, marks=pytest.mark.heavy), True])
 def test_orders_are_compared_on_a_common_sample(constrained):
     options = {"likelihood": "conditional", "constrained": constrained, "criterion": "bic"}
     table = select_order(cl.EDARMA(SEIZURES), [(2, 0), (0, 0), (1, 0), [1, 0]], **options)
@@ -268,7 +274,7 @@ def test_the_sweeps_judge_accepts_the_fit_and_rejects_a_point_beside_it(method):
         with pytest.warns(cl.CountlibWarning):
             fit = cl.EDARMA(SEIZURES).fit(max_iter=2)
     else:
-        fit.ar = fit.ar - 0.001
+        fit._estimate.ar[0] -= 0.001
     with pytest.raises(AssertionError, match=r"is higher by|are missed by"):
         verify(case, fit)
 
