@@ -56,8 +56,12 @@ def verify(case: Case, fit: Any) -> None:
 
     j = case.number // 8 % X.shape[1]
     name, others = case.X.columns[j], np.linalg.qr(np.delete(X, j, axis=1))[0]
-    with warnings.catch_warnings(action="ignore", category=cl.CountlibWarning):
-        critical, (lower, upper) = fit.critical_value(name), fit.conf_int(names=name).iloc[0]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit.critical_value(name)
+        # The default's critical value is in the thousands where it warns that it cannot be trusted.
+        calibration = "chi2" if caught else None
+        critical = fit.critical_value(name, calibration=calibration)
+        lower, upper = fit.conf_int(names=name, calibration=calibration).iloc[0]
         assert lower < fit.params[name] < upper, "an interval misses its estimate"
         end = (lower, upper)[case.number // 32 % 2]
         if np.isinf(end):
@@ -75,7 +79,7 @@ def verify(case: Case, fit: Any) -> None:
     assert outside.statistic > 0.998 * critical, f"W is {outside.statistic:.6g} beyond the end"
     size = 0.003 * np.linalg.svd(R @ influence, compute_uv=False)[-1]
     nearby = [statistic(sums(eta + sign * size * move)) for move in others.T for sign in (-1, 1)]
-    assert min(nearby) > W - 1e-5 * critical, "other coefficients nearby give a lower W"
+    assert min(nearby) > W - 1e-5 * critical, f"W is {W:.8g}, but {min(nearby):.8g} nearby"
 
 
 def statistic(rows: Array) -> float:

@@ -252,6 +252,11 @@ class BlockELResult(EmpiricalResult):
             "Variance": variance,
         }
         notes = list(self._notes)
+        if model._length is None:
+            notes.append(
+                "The automatic length expects correlations that fade steadily. If those in "
+                "plot_diagnostics echo or cycle, choose blocks of several periods."
+            )
         if left_over:
             last = "observation falls" if left_over == 1 else f"{left_over} observations fall"
             notes.append(f"The last {last} in no block, and had no weight in the estimate.")

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from countlib.blockel._blocks import Blocks, lengths_around
 from countlib.blockel._dispersion import DispersionScores
+from countlib.blockel._kernels import cell_pivots, weighted_products
 from countlib.blockel._scores import BlockScores
 from countlib.core.design import make_design
 from countlib.el.functions import Differenced
@@ -24,6 +25,21 @@ def test_sums_agree_with_the_matrix_of_blocks(membership, sizes):
     lengths = lengths_around(blocks, 1)
     assert m in lengths
     assert d == lengths[0] <= lengths[-1] <= n
+
+
+def test_weighted_products_cover_every_chunk_of_a_long_series():
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(2100, 3)), rng.normal(size=(2, 2100))
+    expected = np.einsum("kt,ti,tj->kij", weights, X, X)
+    np.testing.assert_allclose(weighted_products(X, weights), expected)
+
+
+def test_pivots_are_those_of_choleskys_factor():
+    rng = np.random.default_rng(0)
+    Z, edges, precisions = rng.normal(size=(30, 4)), np.array([0, 1, 9, 30]), rng.random((3, 5))
+    products = np.einsum("tk,ti,tj->kij", np.repeat(precisions, np.diff(edges), axis=0), Z, Z)
+    expected = np.einsum("kii->ik", np.linalg.cholesky(products)) ** 2
+    np.testing.assert_allclose(cell_pivots(Z, edges, precisions), expected)
 
 
 def test_a_huge_value_does_not_spoil_later_blocks():

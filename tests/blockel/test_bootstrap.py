@@ -68,3 +68,14 @@ def test_an_impossible_first_lag_is_held_at_the_bound():
     y, mean = np.repeat([6.0, 14.0], 50), np.full(100, 10.0)
     with pytest.warns(cl.EstimationWarning, match="coefficient 0.99"):
         assert fit_latent(y, mean, 2)[1].tolist() == [0.99]
+
+
+def test_counts_too_sparse_for_two_fits_are_refused():
+    fit = cl.BlockEL(np.arange(60) == 30, np.ones(60), 2).fit()
+    outcomes = set()
+    for seed in range(8):  # Each series is all zero with chance 1/e.
+        try:
+            outcomes.add(fit.parametric_bootstrap(replications=2, order=None, seed=seed).failed)
+        except cl.DataError as error:
+            outcomes.add(str(error).split(". ")[1])
+    assert outcomes == {0, "The counts are too sparse for a bootstrap."}

@@ -33,6 +33,32 @@ def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested)
     np.testing.assert_allclose(law[:3], (scale, r, wishart - r + 1), rtol=1e-9)
 
 
+def test_long_blocks_which_take_the_fourier_transform_agree_with_dense_matrices(membership):
+    n, acf = 260, np.r_[1, 0.5 * 0.97 ** np.arange(1, 260)]
+    L, R = membership(n, 110, 5), linalg.toeplitz(acf)
+    shares = L.sum(axis=0) / L.sum()
+    sums = L @ (np.eye(n) - shares) / L.sum()
+    law = Satterthwaite(Blocks(n, 110, 5), of_a_mean(n, acf)).reference(np.eye(1))
+    assert law.scale == pytest.approx(shares @ R @ shares / np.trace(sums @ R @ sums.T))
+
+
+def test_the_working_model_weights_the_scores_by_the_quadratic_variance(series):
+    y, X = series()
+    design, mean = make_design(y, X), np.exp(X @ [1, 1, 0.5])
+    working = fit_working(design, mean, 0.4)
+    np.testing.assert_allclose(working.gains * working.slopes, mean / (1 + 0.4 * mean))
+
+
+def test_the_working_model_allows_for_what_the_regression_absorbs():
+    # The residuals of white noise about 15 slow waves are negatively correlated at short lags.
+    X = np.cos(np.pi * np.outer(np.arange(60) + 0.5, np.arange(15)) / 60)
+    first_lags = []
+    for seed in range(20):
+        y = np.random.default_rng(seed).poisson(50, 60)
+        first_lags.append(cl.BlockEL(y, X)._pilot.working.correlation.acf[1])
+    assert -0.05 < np.mean(first_lags) < 0.2
+
+
 def of_a_mean(n, acf=(1.0,)):
     return Working(np.ones((n, 1)), np.ones(n), np.ones(n), Correlation(np.array(acf), n))
 

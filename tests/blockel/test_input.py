@@ -1,4 +1,5 @@
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -175,3 +176,42 @@ def test_an_impossible_autocovariance_gives_a_warning(polio):
 
 def test_the_summary_says_not_to_lean_on_its_standard_errors(polio):
     assert "too small" in cl.BlockEL(*polio).fit().summary().notes[-1]
+
+
+def test_sizes_beyond_the_limits_are_refused_at_once(series):
+    y, X = series()
+    fit, huge = cl.BlockEL(y, X, 5).fit(), 10**9
+    requests = {
+        "not below the 150": lambda: cl.BlockEL(y, X, huge),
+        "leaves too few blocks": lambda: cl.BlockEL(y, X, block_step=huge),
+        "max_iter must be at most": lambda: fit.model.fit(max_iter=huge),
+        "order must be at most 200": lambda: fit.parametric_bootstrap(order=huge),
+        "replications must be at most": lambda: fit.parametric_bootstrap(replications=huge),
+        "at most 10": lambda: fit.conf_int(calibration="bootstrap", replications=huge),
+        "from 1 to 1,000 block lengths": lambda: fit.by_block_length("x1", range(1, huge)),
+        "from 1 to 1,000": lambda: fit.by_block_length("x1", []),
+        "301 columns.*at most 300": lambda: cl.BlockEL(np.ones(302), np.eye(302, 301)),
+    }
+    for message, request in requests.items():
+        with pytest.raises(ValueError, match=message):
+            request()
+
+
+def test_methods_without_a_bootstrap_list_what_they_offer(series):
+    fit = cl.BlockEL(*series(), 5).fit()
+    for method in (fit.dispersion_interval, partial(fit.by_block_length, "x1")):
+        with pytest.raises(ValueError, match=r"'satterthwaite', 'chi2', 'unscaled'\.$"):
+            method(calibration="bootstrap")
+
+
+def test_means_too_far_apart_to_compute_with_are_refused():
+    offset = np.tile([-299.0, 299.0], 30)
+    with pytest.raises(cl.DataError, match="too many orders of magnitude"):
+        cl.BlockEL(np.arange(60) % 5, np.c_[np.ones(60), np.arange(60)], offset=offset).fit()
+
+
+def test_a_step_that_leaves_rows_over_is_checked_and_then_fitted():
+    y = np.r_[np.tile([0, 2, 1, 5, 3, 0, 1], 14), 4, 4, 9]
+    fit = cl.BlockEL(y, np.ones(101), 5, block_step=5).fit()
+    assert np.exp(fit.params["x0"]) == pytest.approx(y[:100].mean())
+    assert "The last observation falls in no block" in fit.summary().notes[0]

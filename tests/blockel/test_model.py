@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import linalg, optimize, stats
 
 import countlib as cl
+from countlib.blockel._plots import draw_sensitivity
 
 
 def test_polio_estimates_are_those_of_table_5(polio):
@@ -34,14 +35,16 @@ def test_the_estimate_is_a_weighted_glm(series, membership, m, d, sigma2):
     assert fit.el_test(fit.params).statistic == pytest.approx(0, abs=1e-10)
 
 
-def test_block_errors_are_the_sandwich_times_the_inflation(series, membership):
-    y, X = series()
-    fit, L = cl.BlockEL(y, X, 5, block_step=2).fit(), membership(len(y), 5, 2)
-    mu, w = fit.fittedvalues.to_numpy(), L.sum(axis=0)
-    half = L @ (X * (y - mu)[:, None]) @ np.linalg.inv(X.T * (w * mu) @ X)
-    np.testing.assert_allclose(fit.cov_params(), half.T @ half * (w @ w) / w.sum())
-    single = sm.GLM(y, X, sm.families.Poisson()).fit(cov_type="HC0", tol=1e-13)
-    np.testing.assert_allclose(cl.BlockEL(y, X, 1).fit().bse, single.bse, rtol=1e-6)
+@pytest.mark.parametrize("sigma2", [0.0, 0.3])
+def test_block_errors_are_the_sandwich_times_the_inflation(series, membership, sigma2):
+    (y, X), options = series(), {"variance": "quadratic", "overdispersion": sigma2}
+    fit, L = cl.BlockEL(y, X, 5, block_step=2, **options).fit(), membership(len(y), 5, 2)
+    family = sm.families.NegativeBinomial(alpha=sigma2) if sigma2 else sm.families.Poisson()
+    peer, params, k = sm.GLM(y, X, family), fit.params.to_numpy(), L.sum(axis=0)
+    half = L @ peer.score_obs(params) @ np.linalg.inv(X.T * (k * peer.hessian_factor(params)) @ X)
+    np.testing.assert_allclose(fit.cov_params(), half.T @ half * (k @ k) / k.sum())
+    single = peer.fit(method="newton", cov_type="HC0", tol=1e-13)
+    np.testing.assert_allclose(cl.BlockEL(y, X, 1, **options).fit().bse, single.bse, rtol=1e-6)
 
 
 @pytest.mark.parametrize("sigma2", [0.0, 0.77])
@@ -193,3 +196,26 @@ def test_plots_draw_the_numbers_of_the_fit(series):
     a, b = ax.lines[0].get_xydata()[0]
     assert fit.el_test({"x1": a, "x2": b}).pvalue == pytest.approx(0.1, abs=1e-4)
     assert len(fit.plot_diagnostics(Figure()).axes) == 3
+
+
+def test_residuals_are_scaled_by_the_variance_function(series):
+    y, X = series()
+    fit = cl.BlockEL(y, X, 5, variance="quadratic", overdispersion=0.3).fit()
+    mean = np.exp(X @ fit.params)
+    np.testing.assert_allclose(fit.resid_response, y - mean)
+    np.testing.assert_allclose(fit.resid_pearson, (y - mean) / np.sqrt(mean + 0.3 * mean**2))
+    assert "σ² = 0.3 (given)" in fit._describe()[1]["Variance"]
+
+
+def test_the_summary_says_what_the_automatic_length_assumes(series):
+    for m, expected in (("auto", True), (5, False)):
+        notes = cl.BlockEL(*series(), m).fit()._describe()[2]
+        assert any("echo or cycle" in note for note in notes) == expected
+
+
+def test_an_arrow_marks_an_end_that_is_infinite():
+    ends = {"estimate": [50.0, 50.0], "lower": [49.0, 48.0], "upper": [51.0, np.inf]}
+    ax = draw_sensitivity(Figure().subplots(), pd.DataFrame(ends, index=[2, 4]), "x", 2, 0.05)
+    arrows = {line.get_marker(): list(line.get_xdata()) for line in ax.lines}
+    assert (arrows["^"], arrows["v"]) == ([4], [])
+    assert ax.get_ylim()[0] > 40
