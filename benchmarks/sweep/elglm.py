@@ -39,6 +39,9 @@ def fit(case: Case, rng: np.random.Generator) -> Any:
     if result.converged and (choice := rng.integers(2 * len(others))) < len(others):
         lower, upper = result.conf_int(names="x", **others[choice]).iloc[0]
         assert lower < result.params["x"] < upper, f"{others[choice]} misses the estimate"
+        if "method" in others[choice] and "link" not in options and np.isfinite(upper):
+            height = result.lr_test({"x": upper}).statistic
+            assert abs(height - CRITICAL) < 1e-3, f"the parametric ratio at an end is {height:.4g}"
     return result
 
 

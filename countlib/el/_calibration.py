@@ -7,10 +7,14 @@ import numpy as np
 from countlib.core.errors import DataError
 from countlib.core.options import Array
 from countlib.el._estimate import aim, estimate
+from countlib.el._kernels import whitener
 from countlib.el._profile import Profile
 from countlib.el._ray import Ray
 from countlib.el._surface import Surface, quietly
 from countlib.el.functions import Differenced
+
+# A first guess at a resample's minimum is kept if Newton's step promises a smaller fall than this.
+_GOOD_GUESS = 0.5
 
 
 @quietly
@@ -71,19 +75,35 @@ def bootstrap(
     exact, chances = profile.equations == len(centre.params), profile.counts / nobs
     if not exact:
         chances = np.asarray(profile.solve([*range(len(centre.params))], profile.params).weights)
-    statistics = np.empty(replications)
+    statistics, guess = np.empty(replications), _linear_guess(profile, frame)
     for b in range(replications):
         counts = rng.multinomial(nobs, chances).astype(float)
         if exact:
             # The minimum is then zero, so the resample's own estimate is seldom needed. Five
             # digits are plenty for one draw of many.
             surface = Surface(profile.function, counts, centre, frame, profile.equations)
-            point = surface.settle(surface.jump(0.0), tolerance=1e-4)
+            start = guess.dot(counts)
+            point = surface.evaluate(start[: frame.shape[1]], start[frame.shape[1] :])
+            if point is None or not (point.convex and point.fall < _GOOD_GUESS):
+                point = surface.jump(0.0)
+            point = surface.settle(point, tolerance=1e-4)
             if point is not None or frame.shape[1] == 1:
                 statistics[b] = math.inf if point is None else max(point.profile, 0.0)
                 continue
         statistics[b] = _refitted_statistic(profile, rows, counts)
     return statistics
+
+
+def _linear_guess(profile: Profile, frame: Array) -> Array:
+    """Return the matrix that takes a resample's counts to its place and λ, to first order."""
+    function, params, counts = profile.function, profile.centre.params, profile.counts
+    g = function.values(params)
+    whiten = whitener(g, counts)[1]
+    slopes = whiten.T @ function.derivatives(params, counts, np.zeros(len(whiten)))[0] @ frame
+    # The frame's columns are moves of one standard error, so these slopes are orthonormal.
+    slopes[:, 0] = 0.0
+    left = np.eye(len(whiten)) - slopes @ slopes.T
+    return np.concatenate([-slopes.T, whiten @ left]) @ (g @ whiten).T
 
 
 def _refitted_statistic(profile: Profile, rows: Array, counts: Array) -> float:

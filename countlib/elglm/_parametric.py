@@ -61,10 +61,11 @@ class QuasiLikelihood:
                 score = float((self.regression.weights * fit.score.value) @ self.X[:, j])
                 slope = -unit * score / root
                 change = (goal - root) / slope if slope > 0 else math.nan
-            if abs(change) < 1e-5 or far - near < 1e-10 * near:
+            solved = abs(change) < 1e-5
+            if solved or far - near < 1e-10 * near:  # The second is the edge of the mean's range.
                 if fit is not None and not fit.converged:
                     break
-                return float(self.params[j] + (distance + np.nan_to_num(change)) * unit)
+                return float(self.params[j] + (distance + change if solved else near) * unit)
             if near > 1e8:
                 return math.copysign(math.inf, unit)
             distance += change

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 
 import countlib as cl
 from countlib.el import EmpiricalLikelihood, EstimatingFunction, plot_profile, plot_region, solve
+from countlib.el._surface import Surface
 
 PEER = json.loads((Path(__file__).parents[1] / "reference/peers.json").read_text())["melt_kyphosis"]
 NAMES = ["const", *PEER["terms"]]
@@ -96,6 +97,24 @@ def test_intervals_agree_with_tests(calibration):
             assert_allclose(el.test({name: end}, calibration=calibration).pvalue, 0.05, rtol=1e-5)
 
 
+def test_the_hessian_of_the_statistic_equals_differences(el):
+    # A wrong Hessian would only slow the search, and so no answer would show it.
+    centre, counts = el._plain.centre, 1.0 + np.arange(81) % 3
+    surface, place = Surface(kyphosis(), counts, centre, centre.root, 4), np.full(4, 0.4)
+
+    def height(move):
+        g = kyphosis().values(centre.params + centre.root @ (place + move))
+        return solve(np.repeat(g, counts.astype(int), axis=0)).statistic
+
+    moves = 1e-3 * np.eye(4)[1:]
+    expected = [
+        [height(a + b) - height(a - b) - height(b - a) + height(-a - b) for a in moves]
+        for b in moves
+    ]
+    point = surface.evaluate(place, np.zeros(4))
+    assert_allclose(point.hessian, np.divide(expected, 4e-6), atol=2e-3)
+
+
 def test_outside_the_hull_the_test_says_so():
     x = np.random.default_rng(0).normal(size=15)
     el = moments(x)
@@ -121,6 +140,7 @@ def test_more_equations_than_parameters():
     assert_allclose([el.params[0], el.minimum], [best.x, best.fun], rtol=1e-6)
     for end in el.interval("x0", 4.0):
         assert_allclose(solve(function(end)).statistic - best.fun, 4.0, rtol=1e-7)
+        assert_allclose(el.test({"x0": end}).statistic, 4.0, rtol=1e-7)
     assert el.solve({"x0": el.params[0]}, adjusted=True).statistic < 1e-2
     assert 0.7 < el.bootstrap("x0", replications=150, seed=0).mean() < 1.5
     with pytest.raises(ValueError, match="as many equations"):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import countlib as cl
-from countlib.el import EmpiricalLikelihood, plot_profile, plot_region, solve
+from countlib.el import EmpiricalLikelihood, _kernels, plot_profile, plot_region, solve
 
 
 def moments(x):
@@ -41,11 +41,10 @@ def test_the_lower_of_two_minima_is_found_by_default():
     def function(beta):
         return X * (y - np.exp(X @ beta))[:, None]
 
-    el, hasty = (EmpiricalLikelihood(function, [1, 1], starts=starts) for starts in (None, 0))
+    el = EmpiricalLikelihood(function, [1, 1])
     upper = el.interval("x1", 6.635)[1]
     grid = min(solve(function([b, upper])).statistic for b in np.linspace(-3, 3, 1201))
     assert_allclose([grid, el.solve({"x1": upper}).statistic], 6.635, atol=2e-3)
-    assert hasty.interval("x1", 6.635)[1] < upper - 0.1
 
 
 def test_a_profile_that_cannot_be_followed_gives_no_finite_answer(monkeypatch):
@@ -101,3 +100,10 @@ def test_asking_for_starts_also_probes_beyond_ridges():
     el = EmpiricalLikelihood(lambda b: X * (y - np.exp(X @ b))[:, None], [0.0, 1.0], starts=1)
     grid = min(solve(X * (y - mu)[:, None]).statistic for mu in np.arange(0.005, 4, 0.01))
     assert_allclose(el.test({"x1": 0}).statistic, grid, atol=0.01)
+
+
+def test_a_dual_problem_that_stalls_is_not_called_infinite(monkeypatch):
+    el = EmpiricalLikelihood(lambda mean: np.arange(9.0) - mean, [0.0])
+    monkeypatch.setattr(_kernels, "solve_dual", lambda *_: (_kernels.STALLED, *[None] * 4))
+    with pytest.raises(cl.DataError, match="were not found"):
+        el.test({"x0": 3})

@@ -1,5 +1,7 @@
 """Series on which the sweep once went wrong, and fits that cannot converge."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +25,34 @@ def test_an_interval_agrees_with_its_test_when_there_are_two_minima(number, name
         assert_allclose(fit.el_test({name: end}).pvalue, 0.05, rtol=1e-5)
 
 
+def test_further_starts_find_a_minimum_that_one_start_misses():
+    case = awkward(195)
+    model, null = cl.ELGLM(case.y, case.X, "poisson"), {"const": 1.9}
+    solution = model.fit().likelihood.solve(null)
+    scores = case.X.mul(case.y - np.exp(case.X @ solution.params), axis=0)
+    assert_allclose(solution.statistic, cl.el.solve(scores).statistic, rtol=1e-7)
+    assert solution.statistic < model.fit(starts=0).el_test(null).statistic - 1
+
+
+@pytest.mark.heavy
+def test_a_trial_step_whose_dual_stalls_does_not_end_the_table():
+    case = awkward(1842)
+    fit = cl.ELGLM(case.y, case.X, "poisson", dispersion_exog=case.X[["const", "trend"]]).fit()
+    with warnings.catch_warnings(action="ignore", category=cl.ConvergenceWarning):
+        assert fit.pvalues[["trend", "x"]].between(0, 1).all()
+
+
+def test_a_parametric_fit_at_the_edge_under_the_hypothesis_says_so():
+    y, X = [0, 3, 1, 4, 2, 5, 3, 7, 4, 6], np.c_[np.ones(10), np.arange(10)]
+    fit = cl.ELGLM(y, X, "poisson", link="identity").fit()
+    with pytest.warns(cl.ConvergenceWarning, match="under the hypothesis"):
+        fit.lr_test({"x1": 1.5})
+    with pytest.warns(cl.ConvergenceWarning, match="end of a likelihood-ratio interval"):
+        fit.conf_int(names="x1", method="lr")
+    # The intercept is the first row's mean, and the statistic is still small as that nears zero.
+    assert_allclose(fit.conf_int(names="x0", method="lr").iloc[0, 0], 0, atol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("number", "options", "message"),
     [
@@ -38,10 +68,10 @@ def test_a_mean_that_runs_to_its_edge_is_named(number, options, message):
 
 
 def test_a_dispersion_that_runs_to_zero_is_named():
-    X, pair = np.c_[np.ones(12), np.arange(12)], np.arange(12) % 11 == 0
-    y = np.where(pair, 0.1 * X[:, 1], np.random.default_rng(0).normal(size=12))
-    with pytest.warns(cl.ConvergenceWarning, match="dispersion at row 0 is running to zero"):
-        cl.ELGLM(y, X, dispersion_exog=np.c_[np.ones(12), pair]).fit()
+    t = np.arange(10)
+    y = np.where(t > 7, 0, np.random.default_rng(1).normal(size=10) * 0.1 ** (t / 3))
+    with pytest.warns(cl.ConvergenceWarning, match="dispersion at row 8 is running to zero"):
+        cl.ELGLM(y, np.c_[t**0, t], dispersion_exog=np.c_[t**0, t > 7]).fit()
 
 
 def test_a_test_that_is_lost_leaves_the_rest_of_the_table(monkeypatch):

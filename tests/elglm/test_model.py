@@ -169,6 +169,19 @@ def test_a_dispersion_model_equals_the_papers_formulas_written_out(measure, opti
     assert_allclose(fit.el_test(null).statistic, plain.test(null).statistic, rtol=1e-5)
 
 
+@pytest.mark.parametrize("power", [1, 1.5])
+def test_the_means_derivatives_equal_those_of_a_plain_function(power):
+    y, X, _ = sample(2, 40)
+    fit = cl.ELGLM(y, X, "tweedie", variance=power).fit()
+
+    def function(beta):
+        mean = np.exp(X @ beta)
+        return X * ((y - mean) * mean ** (1 - power))[:, None]
+
+    plain = cl.el.EmpiricalLikelihood(function, fit.params)
+    assert_allclose(fit.likelihood.bartlett_factor("x1"), plain.bartlett_factor("x1"), 1e-6)
+
+
 def test_a_gaussian_dispersion_model_is_maximum_likelihood():
     y, X, _ = sample(3)
     data = pd.DataFrame({"y": y, "x": X[:, 1], "rho": 0.0})
