@@ -10,6 +10,7 @@ the minimum outwards in steps that shrink as far as they must.
 import math
 
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
+from countlib.el._kernels import ABOVE
 from countlib.el._search import Searcher
 from countlib.el._surface import Point
 
@@ -45,15 +46,20 @@ class Ray(Searcher):
         found = self.settle(point, 12)
         if found is not None and not self._is_rough(found):
             return found
-        found = found or self.settle(point)
+        # With many rows, the last stretch to the hull's boundary takes long and changes nothing.
+        remote = self.centre.statistic + 10 * self.decisive if self.sparing else math.inf
+        if found is None and not (self.sparing and distance**2 > remote):
+            found = self.settle(point)
         try:
-            walked = self._walk(origin or self._origin(), distance)
+            walked = self._walk(origin or self._origin(), distance, math.inf if found else remote)
         except LostError:
             if found is None:
                 raise
         else:
             if walked.distance == distance and not self._improves(found, walked):
                 found = walked
+            elif found is None and walked.profile >= remote:
+                self.status = ABOVE
         return found and self._search(found)
 
     def crossing(self, critical: float) -> float:

@@ -22,7 +22,7 @@ _SAME = 0.05
 # Above this statistic the hull's boundary may cut the nuisance parameters' range into pieces. We
 # then probe that range in about this many places, and descend from the lowest few.
 _FAR, _PROBES, _DESCENTS = 10, 48, 6
-# With more rows than this, the probes are made only where they might change a conclusion.
+# With more rows than this, work is done by default only if it might change a conclusion.
 _MANY_ROWS = 2000
 
 
@@ -40,6 +40,7 @@ class Searcher(Surface):
     ) -> None:
         super().__init__(function, counts, centre, frame, equations)
         self.starts, self.decisive = starts, function._decisive
+        self.sparing = starts is None and len(counts) > _MANY_ROWS
         # The adjusted statistic is bounded, and sinks again far away, where one row outweighs the
         # rest. Those minima say nothing of the data, so we keep to the estimate's own.
         self.local = isinstance(function, Adjusted) and starts is None
@@ -63,13 +64,12 @@ class Searcher(Surface):
         """Say whether to probe far along each nuisance parameter, at some fifty evaluations."""
         if not (self.function._has_ridges if self.starts is None else self.starts > 0):
             return False
-        sparing = self.starts is None and len(self.counts) > _MANY_ROWS
         if found is None:
-            return not sparing or distance**2 < self.decisive
+            return not self.sparing or distance**2 < self.decisive
         rise = found.profile - self.centre.statistic
         # A ridge is the work of a few rows, whose weights must then have moved a long way.
         even = 0.5 < found.weights.min() <= found.weights.max() < 2
-        return rise > _FAR and not (sparing and (even or rise > self.decisive))
+        return rise > _FAR and not (self.sparing and (even or rise > self.decisive))
 
     def _improves(self, point: Point | None, other: Point) -> bool:
         return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)

@@ -17,6 +17,8 @@ REASONS = {
     _kernels.BOUNDARY: "Zero is on the boundary of the convex hull of the estimating functions, or "
     "within rounding of it, so the hypothesis leaves some observation no weight.",
     _kernels.UNDEFINED: "The estimating functions are not finite under the hypothesis.",
+    _kernels.ABOVE: "On the way to the hypothesis the statistic rose far beyond any critical "
+    "value. It was not followed further, and is given as infinite.",
 }
 
 

@@ -60,7 +60,9 @@ class EmpiricalLikelihood:
         below 200, and is far from quadratic or rests on one row. They are the same in every run.
         With any positive number, a test whose statistic is above 10 also probes far along each
         nuisance parameter. `ELGLM` does that by default; with over 2,000 rows, only while the
-        statistic is below 200 and some weight has halved or doubled.
+        statistic is below 200 and some weight has halved or doubled. With that many rows, a
+        statistic that is hard to reach is by default followed only to 2,000; beyond, it is given
+        as infinite, and the test's note says so.
 
     Attributes
     ----------

@@ -90,7 +90,7 @@ def test_the_table_warns_of_an_unbounded_interval(monkeypatch):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("null", [{"x1": 0.06}, {"x1": 0.4}, {"dispersion": 0.0}])
+@pytest.mark.parametrize("null", [{"x1": 0.06}, {"x1": 0.4}])
 def test_many_rows_are_not_probed_in_vain(null, monkeypatch):
     rng = np.random.default_rng(0)
     X = np.c_[np.ones(2500), rng.uniform(-1, 1, 2500)]
@@ -99,6 +99,14 @@ def test_many_rows_are_not_probed_in_vain(null, monkeypatch):
     monkeypatch.delattr("countlib.el._search.Searcher._cross")
     assert probed > 10
     assert_allclose(model.fit().el_test(null).statistic, probed)
+
+
+@pytest.mark.heavy
+def test_many_rows_are_not_followed_all_the_way_to_the_hull():
+    y = np.random.default_rng(0).normal(size=2500)
+    test = cl.ELGLM(y, np.ones(2500), dispersion="pearson").fit().el_test({"dispersion": 0})
+    assert (test.statistic, test.pvalue) == (np.inf, 0)
+    assert "not followed further" in test.note
 
 
 def test_the_sweep_rejects_a_fit_that_is_slightly_wrong(monkeypatch):
