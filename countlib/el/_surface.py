@@ -23,7 +23,8 @@ SETTLED = 1e-8
 # The same for the dual problem, where the error left is of the order of its square.
 _SOLVED = 1e-7
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def quietly(function: Callable[P, T]) -> Callable[P, T]:

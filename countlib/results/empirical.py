@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class EmpiricalResult(Result):
-    """A fit whose tests and intervals are those of its `likelihood`, and not Wald's."""
+    """A fit whose tests and intervals are those of its `likelihood`, and not Wald's.
+
+    It is the base of the results of `ELGLM` and `BlockEL`.
+    """
 
     @cached_property
     def likelihood(self) -> el.EmpiricalLikelihood:
@@ -55,8 +58,8 @@ class EmpiricalResult(Result):
         null : dict
             Names and values, such as ``{"trend": 0.0}``.
         calibration : str, optional
-            The distribution to which the statistic is referred: one of those that this class
-            lists, and by default the first.
+            The distribution to which the statistic is referred: one of those that the model's
+            result class lists, and by default the first.
         replications, seed
             For the bootstrap, which takes up to ten million replications.
         """
