@@ -84,7 +84,8 @@ def verify(case: Case, fit: Any) -> None:
 
 def statistic(rows: Array) -> float:
     """Return −2 log R for the mean of the rows being zero, by damped Newton steps on the dual."""
-    z = np.ones(len(rows))
+    # With the longest rows first, Householder's method keeps the digits of the short ones.
+    rows, z = rows[np.argsort(-np.abs(rows).max(axis=1))], np.ones(len(rows))
     for _ in range(500):
         unit = np.linalg.qr(rows / z[:, None])[0]
         change = unit @ unit.sum(axis=0)

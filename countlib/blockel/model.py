@@ -21,6 +21,7 @@ from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import Column
 from countlib.core.model import RegressionModel
 from countlib.core.options import check_max_iter, check_number, check_option
+from countlib.core.sandwich import is_positive_definite
 
 # The working model holds a square matrix of this size for each of some 400 candidates.
 _MOST_REGRESSORS = 300
@@ -157,6 +158,9 @@ class BlockEL(RegressionModel):
     def _check_covered(self, blocks: Blocks) -> None:
         """Repeat the checks of the design on the rows that lie in some block."""
         design, end = self._design, blocks.nobs - blocks.left_over
+        positive = design.basis[:end][design.y[:end] > 0]
+        if is_positive_definite(positive.T @ positive - 1e-8 * end * np.eye(len(design.names))):
+            return  # The counts above zero fix every coefficient by themselves.
         remedy = (
             f"The last {blocks.left_over} of the rows lie in no block; block_step=1 includes them."
         )

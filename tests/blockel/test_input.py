@@ -210,8 +210,8 @@ def test_means_too_far_apart_to_compute_with_are_refused():
         cl.BlockEL(np.arange(60) % 5, np.c_[np.ones(60), np.arange(60)], offset=offset).fit()
 
 
-def test_a_step_that_leaves_rows_over_is_checked_and_then_fitted():
-    y = np.r_[np.tile([0, 2, 1, 5, 3, 0, 1], 14), 4, 4, 9]
-    fit = cl.BlockEL(y, np.ones(101), 5, block_step=5).fit()
-    assert np.exp(fit.params["x0"]) == pytest.approx(y[:100].mean())
-    assert "The last observation falls in no block" in fit.summary().notes[0]
+def test_zeros_on_both_sides_of_a_count_fix_a_slope_within_the_blocks():
+    y, X = np.isin(np.arange(101), [50, 100]), np.c_[np.ones(101), np.arange(101)]
+    fit = cl.BlockEL(y, X, 5, block_step=5).fit()
+    np.testing.assert_allclose(fit.fittedvalues[:100] @ X[:100], [1, 50])
+    assert "The last observation falls in no block" in fit._describe()[2][0]
