@@ -20,13 +20,13 @@ class Correlation:
 
     def __init__(self, acf: Array, nobs: int) -> None:
         self.acf, self._nobs = acf, nobs
-        self._weights = acf.copy()
+        self._weights = np.array(acf[:nobs], dtype=float)
         self._weights[0] /= 2
         self._size = 0
-        if len(acf) > _DIRECT_LAGS + 1:
+        if len(self._weights) > _DIRECT_LAGS + 1:
             from scipy import fft
 
-            self._size = fft.next_fast_len(nobs + len(acf), real=True)
+            self._size = fft.next_fast_len(nobs + len(self._weights), real=True)
             self._response = fft.rfft(self._weights, self._size)
 
     def times(self, columns: Array) -> Array:
@@ -35,13 +35,15 @@ class Correlation:
             return self._transformed(columns, 2 * self._response.real)
         return np.add(*self.halves(columns))
 
-    def halves(self, columns: Array) -> tuple[Array, Array]:
-        """Split `times` between earlier rows and later ones; each takes half the diagonal."""
+    def earlier(self, columns: Array) -> Array:
+        """Return the part of `times` that comes from earlier rows, and from half the diagonal."""
         if self._size:
-            earlier = self._transformed(columns, self._response)
-            return earlier, self._transformed(columns, self._response.conj())
-        earlier = causal_filter(np.ascontiguousarray(columns), self._weights)
-        return earlier, causal_filter(columns[::-1].copy(), self._weights)[::-1].copy()
+            return self._transformed(columns, self._response)
+        return causal_filter(np.ascontiguousarray(columns), self._weights)
+
+    def halves(self, columns: Array) -> tuple[Array, Array]:
+        """Return `earlier`, and the rest of `times`."""
+        return self.earlier(columns), self.earlier(columns[::-1])[::-1].copy()
 
     def _transformed(self, columns: Array, response: Array) -> Array:
         from scipy import fft

@@ -109,6 +109,7 @@ def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
     assert "would be too few" in capped.summary().notes[0]
 
 
+@pytest.mark.heavy
 def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
     rejected = []
     for seed in range(400):
