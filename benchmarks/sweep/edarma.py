@@ -50,10 +50,10 @@ def _acovf(ar: np.ndarray, ma: np.ndarray, size: int) -> np.ndarray:
     return signal.lfilter(first, np.r_[1.0, -ar], signal.unit_impulse(size))
 
 
-def _thinned_acovf(ar: np.ndarray, ma: np.ndarray, size: int) -> np.ndarray:
-    """Return eq. (11), or NaN if some weight is not a share."""
+def _thinned_acovf(ar: np.ndarray, ma: np.ndarray, size: int, slack: float) -> np.ndarray:
+    """Return eq. (11), or NaN if some weight is not a share, give or take `slack`."""
     weights = signal.lfilter(np.r_[1.0, ma], np.r_[1.0, -ar], signal.unit_impulse(3000))
-    if not (abs(weights - 0.5) <= 0.5 + 1e-8).all():
+    if not (abs(weights - 0.5) <= 0.5 + slack).all():
         return np.full(size, np.nan)
     return np.r_[(1 + ma.sum()) / (1 - ar.sum()), _acovf(ar, ma, size)[1:]]
 
@@ -88,16 +88,16 @@ def verify(case: Case, fit: cl.edarma.EDARMAResult) -> None:
     if method.startswith("YW"):
         return _verify_moments(z, fit.ar, method.lower())
 
-    def llf(point: np.ndarray) -> float:
+    def llf(point: np.ndarray, slack: float = 1e-14) -> float:
         ar, ma = point[:p], point[p:]
         if "constrained" in method:
-            return _llf(z, _thinned_acovf(ar, ma, len(z)))
+            return _llf(z, _thinned_acovf(ar, ma, len(z), slack))
         if "conditional" in method:
             return _llf(np.convolve(z, np.r_[1, -ar], "valid"), _acovf(ar[:0], ma, len(z) - p))
         return _llf(z, _acovf(ar, ma, len(z)))
 
     point = np.r_[fit.ar, fit.ma if "constrained" in method else fit.arma.ma]
-    value = llf(point)
+    value = llf(point, 1e-8)  # The fit may touch a constraint; a rival must keep inside them all.
     assert abs(value - fit.llf) < 1e-4, f"llf is {value}, not {fit.llf}"
     axes = np.eye(len(point))
     moves = [

@@ -19,7 +19,8 @@ def find_warnings(fit: "EDARMAResult") -> list[tuple[str, type[CountlibWarning]]
     found: list[tuple[str, type[CountlibWarning]]] = []
     if not fit.converged:
         message = f"The search for the maximum stopped short (max_iter={fit._settings.max_iter})."
-        found.append((f"{message} Raise max_iter, or lower the order.", ConvergenceWarning))
+        remedy = "It is slow where roots nearly cancel. Lower the order, or raise max_iter."
+        found.append((f"{message} {remedy}", ConvergenceWarning))
     return found + [(remark, EstimationWarning) for remark in _remarks(fit)]
 
 

@@ -79,7 +79,9 @@ def _cause(fit: "GLARMAResult", solution: Solution, misfit: bool, singular: bool
     if shared := recursion.shared:
         remedy = f"The AR and MA terms at lags {shared} may cancel; keep one of each."
     else:
-        remedy = "Try fewer lags, another residual_power, family or method, or start_params."
+        remedy = "Try fewer lags, another residual_power or family, or start_params."
+    if "max_iter" in solution.trouble:
+        remedy = f"Raise it, with method='newton'. If that fails: {remedy}"
     trouble = solution.trouble or "the information is singular"
     return f"{trouble}. {'The parameters are not identified there. ' * singular}{remedy}"
 

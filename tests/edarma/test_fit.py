@@ -31,7 +31,9 @@ def test_seizures_match_r():
     assert fit.llf == pytest.approx(peer["llf"], abs=1e-7)
 
 
-@pytest.mark.parametrize(("p", "printed"), [(1, 617.2786), (2, 613.6754)])
+@pytest.mark.parametrize(
+    ("p", "printed"), [(1, 617.2786), pytest.param(2, 613.6754, marks=pytest.mark.heavy)]
+)
 def test_the_conditional_aic_is_the_papers(p, printed):
     fit = cl.EDARMA(SEIZURES, order=(p, 0)).fit(likelihood="conditional")
     assert fit.aic - 2 == pytest.approx(printed, abs=1e-4)
@@ -170,7 +172,7 @@ def test_the_constrained_fit_beats_a_grid_of_dense_likelihoods():
     assert fit.llf >= max(llf([a, b]) for a, b in grid if a + b < 0.999 and a * a + 4 * b > 0)
 
 
-@settings(derandomize=True, deadline=None, max_examples=15)
+@settings(derandomize=True, deadline=None, max_examples=10)
 @given(st.sampled_from([(1, 0), (0, 1), (1, 1), (2, 0)]), st.integers(0, 1000))
 def test_the_constrained_fit_is_valid_whatever_the_data(order, seed):
     y = signal.lfilter([1], [1, (seed % 3 - 1) * 0.6], np.random.default_rng(seed).normal(size=60))

@@ -231,6 +231,7 @@ def test_the_bootstrap_redraws_a_constant_series():
     assert "on 40 series" in test.note
 
 
+@pytest.mark.heavy
 def test_overdispersed_counts_are_not_tested_against_a_poisson_null():
     y = simulate(200, ar=[0.7], margin="negative_binomial", mean=2, dispersion=1.5, seed=0)
     default, named = (

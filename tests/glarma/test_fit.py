@@ -35,7 +35,7 @@ def assert_at_maximum(fit):
     assert np.linalg.eigvalsh(fit.model.hessian(fit.params)).max() < 0
 
 
-@pytest.mark.parametrize("method", ["newton", "scoring"])
+@pytest.mark.parametrize("method", ["newton", pytest.param("scoring", marks=pytest.mark.heavy)])
 @pytest.mark.parametrize(
     "case", [c if c["data"] == "polio" else pytest.param(c, marks=pytest.mark.heavy) for c in PEERS]
 )
