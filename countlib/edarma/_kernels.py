@@ -196,22 +196,22 @@ def _first_order_loss(phi: float, chi: float, z: Array, skip: int) -> float:
         chi = 1 / chi
     size = len(z) - skip
     error = z[skip] - phi * z[skip - 1] if skip else z[0]
-    # The variance of a prediction error is 1 + excess, and the excess dies away.
-    excess = chi**2 if skip else (phi + chi) ** 2 / (1 - phi**2)
-    squares, determinant, t = 0.0, 1.0, skip + 1
-    while t < len(z) and excess > 1e-16:
-        inverse = 1 / (1 + excess)
-        squares += error**2 * inverse
-        determinant *= 1 + excess
-        error = z[t] - phi * z[t - 1] - chi * inverse * error
-        excess *= chi**2 * inverse
-        t += 1
-    for s in range(t, len(z)):
-        squares += error**2
-        error = z[s] - phi * z[s - 1] - chi * error
-    squares += error**2 / (1 + excess)
-    loss = np.log(squares / size) if squares > 0 else np.inf
-    return loss + np.log(determinant * (1 + excess)) / size
+    # Each error's variance is a ratio of determinants, after/before, whose gap dies away. Carrying
+    # the error times `before` keeps the slow division out of the recursion.
+    gap = chi**2 if skip else (phi + chi) ** 2 / (1 - phi**2)
+    squares, steady, before, after, t = 0.0, 0.0, 1.0, 1 + gap, skip + 1
+    while t < len(z) and gap > 1e-16:
+        squares += error**2 / (before * after)
+        error = after * (z[t] - phi * z[t - 1]) - chi * error
+        gap *= chi**2
+        before, after, t = after, after + gap, t + 1
+    error /= before
+    later, earlier = z[t:], z[t - 1 :]
+    for s in range(len(later)):
+        steady += error**2
+        error = later[s] - phi * earlier[s] - chi * error
+    squares += steady + error**2 * before / after
+    return np.log(squares / size) + np.log(after) / size if squares > 0 else np.inf
 
 
 @kernel
