@@ -119,6 +119,8 @@ def test_an_estimate_above_one_is_returned_with_a_warning():
     assert fit.ar[0] > 1
     assert not fit.valid
     assert "outside the valid range" in str(fit.summary())
+    with pytest.raises(cl.DataError, match="no projection"):
+        fit.projection()
     for name in ("omega", "llf", "fittedvalues", "arma"):
         with pytest.raises(cl.DataError, match="describe no process"):
             getattr(fit, name)

@@ -134,6 +134,14 @@ def test_the_covariance_inverts_the_information(example):
     assert_allclose(model.fit(information="expected").cov_params(), expected, rtol=1e-8)
 
 
+def test_a_newton_step_solves_the_hessian(polio):
+    model = cl.GLARMA(*polio, ma=[1, 2, 5])
+    history = model.fit().history
+    assert history.iloc[2, :2].tolist() == ["newton", 1]
+    before, after = history.iloc[1:3, 3:].to_numpy(float)
+    assert_allclose(after - before, -np.linalg.solve(model.hessian(before), model.score(before)))
+
+
 def test_it_converges_where_plain_newton_fails(polio):
     model = cl.GLARMA(*polio, ma=[1, 2, 5], residual_power=1)
     fit = model.fit()

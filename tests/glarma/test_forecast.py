@@ -61,6 +61,8 @@ def test_steps_within_the_shortest_lag_do_not_depend_on_the_seed(polio):
     fit = cl.GLARMA(polio[0], np.ones(168), ma=[3]).fit()
     first, second = (fit.forecast(4, seed=seed, replications=500).mean for seed in (1, 2))
     assert (first == second).tolist() == [True, True, True, False]
+    near, counts = fit.forecast(3), np.arange(5)[:, None]
+    assert_allclose(near.distribution.pmf(counts), stats.poisson.pmf(counts, near.mean))
     assert fit.forecast(4).mean.equals(fit.forecast(4).mean)
 
 

@@ -124,6 +124,13 @@ def test_mild_overdispersion_is_not_taken_for_a_twin():
     assert cl.GLARMA(y, np.ones(500), ma=1).fit().resid_pearson.var() > 1.3
 
 
+def test_a_start_from_which_no_step_climbs_is_reported():
+    case = awkward(275)
+    with pytest.warns(cl.CountlibWarning, match="outlier"):
+        fit = cl.GLARMA(case.y, case.X, ar=[1, 3], residual_power=1).fit()
+    assert (fit.converged, fit.iterations) == (False, 0)
+
+
 def test_a_likelihood_ratio_needs_both_maxima(polio):
     with warnings.catch_warnings(action="ignore"):
         fit = cl.GLARMA(*polio, ma=1).fit(start_params=[3, 0, 0, 0, 0, 0, 0.01], max_iter=1)
