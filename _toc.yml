@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/getting-started
+      - file: book/primer
       - file: book/ledger
       - file: book/errata
   - caption: "Part I: Models for dependent counts"
@@ -67,6 +68,7 @@ parts:
       - file: book/reference/datasets
       - file: book/reference/reading
       - file: book/reference/montecarlo
+      - file: book/reference/from-r
       - file: book/reference/notation
       - file: book/reference/speed
       - file: book/reference/building
