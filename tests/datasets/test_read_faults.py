@@ -212,7 +212,11 @@ def test_codes_for_missing_values():
         ("rows", 2, workbook(North=5)),
         ("columns", 1, HEAD),
         ("columns", 1000, HEAD + "1," * 60_000),
+        ("characters", 12, HEAD),
+        ("characters", 20, HEAD + '"a\n",' * 10),
+        ("cell styles", 0, workbook(North=5)),
         ("cells", 5, HEAD),
+        ("cells", 5, workbook(North=5)),
         ("cells", 10, dated(1, 2, 20, name="day")),
     ],
     ids=lambda value: str(value) if isinstance(value, int) else "",
@@ -221,6 +225,18 @@ def test_limits(monkeypatch, unit, limit, content):
     monkeypatch.setitem(LIMITS, unit, limit)
     with pytest.raises(DataError, match=f"more than {limit:,} {unit}"):
         read(content)
+
+
+@pytest.mark.parametrize("span", ["2021-03-08/2021-03-21", "2021-03-08/2021-13-14"])
+def test_a_span_of_days_that_is_no_week_is_refused(span):
+    with pytest.raises(DataError, match=r"no date that can be read .* row 3"):
+        read(dated("2021-03-01/2021-03-07", span, "2021-03-15/2021-03-21"))
+
+
+def test_separators_inside_quotation_marks_are_not_counted_as_cells(monkeypatch):
+    monkeypatch.setitem(LIMITS, "cells", 9)
+    frame = read('day,cases,note\n1,4,"a,b,c,d"\n2,5,"e,f,g,h"\n')
+    assert list(frame["note"]) == ["a,b,c,d", "e,f,g,h"]
 
 
 def test_a_vast_span_is_refused_before_it_is_built():

@@ -194,6 +194,24 @@ def test_numbered_rows(text, options, first):
     assert read(text, **options)["n"].to_dict() == {first: 4, first + 1: 5}
 
 
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "w/c {0:%d %b %Y}",
+        "Week of {0:%m/%d/%Y}",
+        "Week commencing {0:%A %d %B %Y}",
+        "{0:%Y-%m-%d}/{1:%Y-%m-%d}",
+        "{0:%Y-%m-%d} to {1:%Y-%m-%d}",
+    ],
+)
+def test_weeks_given_by_their_days(spelling):
+    weeks = pd.date_range("2021-02-22", periods=4, freq="W-MON")
+    rows = [f"{spelling.format(day, day + pd.Timedelta(days=6))},{day.day}\n" for day in weeks]
+    frame = read_series(io.StringIO("week,cases\n" + "".join(rows)))
+    assert list(frame.index) == list(weeks)
+    assert list(frame["cases"]) == list(weeks.day)
+
+
 def test_other_columns_are_kept_after_the_counts():
     text = (
         "Exported,Year,Holiday,Re\u0301gion,Date,Flu  Cases\n"

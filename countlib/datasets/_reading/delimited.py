@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import accumulate, islice
 
 from countlib.core.errors import DataError
 from countlib.datasets._reading.limits import LIMITS, check_limit
@@ -15,17 +15,23 @@ from countlib.datasets._reading.table import is_value
 # In order of preference: a comma is the likeliest to be there for another reason.
 _SEPARATORS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_LINE = re.compile(r".+\n?|\n")
 
 
 def split(text: str) -> tuple[list[Row], str]:
     """Return the rows that hold something, and the separator."""
     # Python's csv module on Windows ends lines with \r\r\n when newline="" is forgotten.
-    text = re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    check_limit("rows", text.count("\n"))
+    text = text.replace("\r\r\n", "\r\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    check_limit("rows", lines := text.count("\n"))
     if (declared := _DECLARED.match(text)) and declared[1] not in '" ':
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda mark: _count_values(text[:100_000], mark))
+    if text.count(separator) + lines > LIMITS["cells"]:
+        # Separators inside quotation marks make no cell, so count properly, but keep nothing.
+        for size in accumulate(len(cells) for _, cells in _records(text, separator)):
+            check_limit("cells", size)
     return collect(_records(text, separator)), separator
 
 
@@ -39,17 +45,20 @@ def _count_values(sample: str, separator: str) -> int:
     return found
 
 
-def _lines(text: str, separator: str) -> Iterator[str]:
-    for line in io.StringIO(text):
-        # The csv module would build the whole row before its cells could be counted.
-        if len(line) > 100 * LIMITS["columns"]:
-            check_limit("columns", line.count(separator))
-        yield line
-
-
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(_lines(text, separator), delimiter=separator, skipinitialspace=True)
-    line = 1
+    """Yield the cells of each row, with the line on which it starts."""
+    line, start = 1, None
+
+    def lines() -> Iterator[str]:
+        # The csv module would build a whole row, of however many lines, before it could be refused.
+        nonlocal start
+        for match in _LINE.finditer(text):
+            start = match.start() if start is None else start
+            if (length := match.end() - start) > LIMITS["characters"]:
+                check_limit("characters", length, f"Row {line}")
+            yield match[0]
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             if reader.line_num > line and any(_holds_rows(cell, separator) for cell in cells):
@@ -58,7 +67,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
                     "inside one cell. Close it or remove it."
                 )
             yield line, cells
-            line = reader.line_num + 1
+            line, start = reader.line_num + 1, None
     except csv.Error as error:
         raise DataError(
             f"Row {line} cannot be split into cells ({error}). Look for a quotation mark that is "

@@ -7,6 +7,8 @@ LIMITS = {
     "bytes when unpacked": 100_000_000,
     "rows": 1_100_000,
     "columns": 1_000,
+    "characters": 1_000_000,  # in one row of a text file
+    "cell styles": 200_000,
     "cells": 10_000_000,
     "periods": 1_100_000,
 }

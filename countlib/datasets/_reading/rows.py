@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from countlib.datasets._reading.limits import check_limit
+from countlib.datasets._reading.limits import LIMITS, check_limit
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -40,7 +40,8 @@ def collect(records: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
     for line, cells in records:
         size += len(cells)
         check_limit("rows", line)
-        check_limit("columns", len(cells))
+        if len(cells) > LIMITS["columns"]:
+            check_limit("columns", len(cells), f"Row {line}")
         check_limit("cells", size)
         trimmed = tuple(map(_trim, cells))
         if any(trimmed):

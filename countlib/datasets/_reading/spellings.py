@@ -4,7 +4,9 @@ pandas and dateutil fill in absent fields and swap day and month cell by cell. H
 reports only what it says, and `dates` settles the rest for the column as a whole.
 """
 
+import datetime
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from countlib.datasets._reading.numbers import is_number
@@ -51,6 +53,9 @@ _FORMS = [
 _ISO = re.compile(
     r"([12]\d{3})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d))?", re.ASCII
 )
+# A week may be given by its first day, or by its first and last, as pandas writes it.
+_WEEK_FROM = re.compile(r"^(?:w/[bc]|week (?:of|beginning|commencing|starting)):? ")
+_WEEK_SPAN = re.compile(r"([12]\d{3}-\d\d-\d\d)(?:/| to | - )([12]\d{3}-\d\d-\d\d)", re.ASCII)
 _WEEKDAY = re.compile(rf"^(?:{WEEKDAY})\.?,? ")
 _CLOCK = re.compile(
     r"(?:t|,? )(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:\.\d+)?)?"
@@ -68,7 +73,7 @@ def spell(cell: str) -> Spelled | None:
         year, month, day, hour, minute, second = map(int, iso.groups("0"))
         return Spelled("day", year, month, day, False, 3600 * hour + 60 * minute + second)
     text = plain(cell if cell.isascii() else cell.translate(_DASHES))
-    text = _WEEKDAY.sub("", " ".join(text.removeprefix("'").split()))
+    text = _WEEKDAY.sub("", _first_day_of_week(" ".join(text.removeprefix("'").split())))
     seconds = offset = 0
     if ":" in text and (clock := _CLOCK.search(text)):
         text, (seconds, offset) = text[: clock.start()], _read_clock(clock.groupdict("0"))
@@ -86,6 +91,15 @@ def spell(cell: str) -> Spelled | None:
 def is_date(cell: str) -> bool:
     """Say whether a cell is spelled as a date, and cannot be taken for a number."""
     return spell(cell) is not None and not is_number(cell)
+
+
+def _first_day_of_week(text: str) -> str:
+    if span := _WEEK_SPAN.fullmatch(text):
+        with suppress(ValueError):
+            first, last = map(datetime.date.fromisoformat, span.groups())
+            if (last - first).days == 6:
+                return span[1]
+    return _WEEK_FROM.sub("", text)
 
 
 def _read_clock(clock: dict[str, str]) -> tuple[int, int]:

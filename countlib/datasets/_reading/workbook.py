@@ -2,17 +2,22 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 from countlib.core.errors import DataError
-from countlib.datasets._reading.limits import check_limit
+from countlib.datasets._reading.limits import LIMITS, check_limit
 from countlib.datasets._reading.rows import Row, Stored, collect, listed, quote, tidy_name
 from countlib.datasets._reading.table import is_value
+
+_ROW, _CELL = re.compile(rb"<(?:\w+:)?row[ />]"), re.compile(rb"<(?:\w+:)?c[ />]")
+# Excel's own limit. Up to it, the cells may be empty ones that merely have a format.
+_WIDEST_ROW = 16_384
 
 
 def read_sheet(content: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
@@ -21,7 +26,7 @@ def read_sheet(content: bytes, sheet: str | int | None, notes: list[str]) -> lis
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_limit("bytes when unpacked", sum(part.file_size for part in archive.infolist()))
+            _check_size(archive)
         with warnings.catch_warnings():
             # Its warnings are of styles and extensions that it could not write back.
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -39,6 +44,25 @@ def read_sheet(content: bytes, sheet: str | int | None, notes: list[str]) -> lis
             f"The file is a zip archive but not a sound xlsx workbook ({quote(str(error))}). "
             "Open it in a spreadsheet, and save it as xlsx or CSV."
         ) from error
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Count tags in the raw XML, as openpyxl would take minutes and gigabytes to reach a limit."""
+    check_limit("bytes when unpacked", sum(part.file_size for part in archive.infolist()))
+    for part in archive.infolist():
+        with archive.open(part) as opened:
+            # A part that is longer than it declares fails its checksum here, before it is unpacked.
+            xml = opened.read(part.file_size + 1)
+        if part.filename.endswith("styles.xml"):
+            check_limit("cell styles", xml.count(b"<xf "))
+        elif "worksheets/" in part.filename:
+            starts = [row.start() for row in islice(_ROW.finditer(xml), LIMITS["rows"] + 1)]
+            check_limit("rows", len(starts))
+            for start, end in pairwise(chain(starts, [len(xml)])):
+                if end - start > _WIDEST_ROW:
+                    cells = len(list(islice(_CELL.finditer(xml, start, end), _WIDEST_ROW + 1)))
+                    if cells > _WIDEST_ROW:
+                        check_limit("columns", cells)
 
 
 def _named(sheets: list[Any], wanted: str | int) -> Any:
