@@ -10,7 +10,7 @@ from contextlib import closing
 import numpy as np
 
 from countlib.core import errors
-from countlib.core.options import Seed, check_integer
+from countlib.core.options import Seed, as_generator, check_flag, check_integer, check_replications
 from countlib.montecarlo._batch import (
     Batch,
     Replication,
@@ -22,6 +22,8 @@ from countlib.montecarlo._study import Study
 
 # Enough to balance the load and move the bar; few enough that their fixed cost does not show.
 _BATCHES_PER_WORKER = 16
+# Each process needs some 100 MB, so a slip such as workers=1000 would exhaust the memory.
+_MOST_WORKERS = max(64, os.cpu_count() or 1)
 
 
 def replicate(
@@ -42,7 +44,7 @@ def replicate(
         it, and returns a mapping from names to numbers, booleans or arrays, with the same names
         and shapes every time. Closures and functions defined in a notebook are fine.
     replications : int
-        How many times to run it.
+        How many times to run it: at most ten million.
     seed : int, Generator or None
         A replication's stream depends on the seed and its own number alone. So the results do not
         depend on `workers`, a longer study begins with the shorter one, and studies with the same
@@ -87,16 +89,15 @@ def replicate(
     """
     if not callable(function):
         raise TypeError(f"function must be callable, not {type(function).__name__}.")
-    replications = check_integer("replications", replications, minimum=1)
-    workers = check_integer("workers", workers)
+    replications = check_replications(replications)
+    workers = check_integer("workers", workers, maximum=_MOST_WORKERS)
     if workers == 0:
         raise ValueError("workers must not be 0. Use 1 for this process, or -1 for every core.")
-    if seed is not None and not isinstance(seed, np.random.Generator):
-        seed = check_integer("seed", seed, minimum=0)
-    entropy = np.random.default_rng(seed).integers(2**32, size=4).tolist()
+    shown = _is_interactive() if progress is None else check_flag("progress", progress)
+    warn = check_flag("warn", warn)
+    entropy = as_generator(seed).integers(2**32, size=4).tolist()
 
     with closing(_run(function, entropy, replications, workers)) as running:
-        shown = _is_interactive() if progress is None else progress
         batches = _with_progress(running, replications) if shown else list(running)
 
     study = _gather(batches, replications)

@@ -24,7 +24,7 @@ COLUMNS = (
 )
 
 
-def mcse(values: ArrayLike, axis: int = 0) -> Any:
+def mcse(values: ArrayLike, *, axis: int = 0) -> Any:
     """Return the Monte Carlo standard error of a mean or a rate.
 
     This is the standard deviation of the values, with divisor *R* − 1, over √*R*, where *R* is

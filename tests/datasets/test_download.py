@@ -1,7 +1,10 @@
 """Finding and downloading the asthma file, with an invented file and a server on loopback."""
 
 import hashlib
+import signal
 import socket
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -29,7 +32,10 @@ class Handler(BaseHTTPRequestHandler):
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body[: len(body) // 2] if server.fault == "cut" else body)
+        self.wfile.write(body[: len(body) // 2] if server.fault in ("cut", "stall") else body)
+        if server.fault == "stall":
+            server.stalled.set()
+            server.finished.wait()
 
     def log_message(self, *args):
         pass
@@ -60,7 +66,7 @@ def supplied(tmp_path, monkeypatch, server):
 def server(monkeypatch, content, cache):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.content, server.fault, server.requests = content, None, 0
-        server.finished = threading.Event()
+        server.stalled, server.finished = threading.Event(), threading.Event()
         monkeypatch.setattr(_asthma, "_URL", f"http://127.0.0.1:{server.server_port}/Asthma.RData")
         monkeypatch.setattr(_asthma, "_SHA256", hashlib.sha256(content).hexdigest())
         monkeypatch.setattr("pooch.os_cache", lambda project: cache)
@@ -108,6 +114,38 @@ def test_a_bad_download_leaves_nothing_to_spoil_the_next(server, cache, fault, c
     assert_unavailable(cause)
     assert list(cache.iterdir()) == []
     server.fault = None
+    assert load_asthma().to_dict("list") == INVENTED
+
+
+DOWNLOAD = """
+import signal, sys, pooch
+from countlib.datasets import _asthma
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+_asthma._URL, _asthma._SHA256, cache = sys.argv[1:]
+_asthma._TIMEOUT_SECONDS = 600
+pooch.os_cache = lambda project: cache
+_asthma.load_asthma()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_download_leaves_nothing_to_spoil_the_next(server, cache, name):
+    server.fault = "stall"
+    command = [sys.executable, "-c", DOWNLOAD, _asthma._URL, _asthma._SHA256, str(cache)]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as child:
+        try:
+            assert server.stalled.wait(120)
+            child.send_signal(signal.Signals[name])
+            assert child.wait(120) == -signal.Signals[name]
+        finally:
+            child.kill()
+    # A process that is killed outright cannot remove its temporary file.
+    assert name == "SIGKILL" or list(cache.iterdir()) == []
+    assert asthma_path() is None
+    server.fault = None
+    server.finished.set()
     assert load_asthma().to_dict("list") == INVENTED
 
 

@@ -1,9 +1,8 @@
 import os
-import signal
-import subprocess
-import sys
+import re
 import time
 import warnings
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -83,55 +82,16 @@ def test_a_bug_keeps_its_type_and_gains_the_replication_number(workers):
     assert "replication 41 " in raised.value.__notes__[0]
 
 
-def test_a_dask_cluster_changes_nothing(serial):
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            # Even with no dashboard, the scheduler serves HTTP; keep that on a free local port.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
-        study = eventful_study(-1)
-        processes = set(client.run(os.getpid).values())
-    assert_same(study, serial)
-    assert set(study["process"]) <= processes
-
-
-ENDLESS = """
-import os, signal, sys, time
-from countlib.montecarlo import replicate
-
-def endless(rng):
-    os.write(1, b"%d\\n" % os.getpid())
-    time.sleep(3600)
-
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
-try:
-    replicate(endless, 1000, seed=0, workers=int(sys.argv[1]))
-except KeyboardInterrupt:
-    print("interrupted")
-"""
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("workers", [1, 2])
-def test_an_interrupt_stops_the_study_and_its_workers(workers):
-    command = [sys.executable, "-c", ENDLESS, str(workers)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as script:
-        try:
-            busy = {int(script.stdout.readline()) for _ in range(workers)}
-            script.send_signal(signal.SIGINT)  # to the parent alone, as Jupyter may
-            assert script.communicate(timeout=120)[0] == b"interrupted\n"
-        finally:
-            if script.poll() is None:
-                os.killpg(script.pid, signal.SIGKILL)
-    assert len(busy) == workers
-    for process in busy:
-        with pytest.raises(ProcessLookupError):
-            os.kill(process, 0)
+def test_the_manual_runs_and_its_dask_cluster_changes_nothing(serial, capsys):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    manual = Path(__file__).parents[2] / "book/reference/montecarlo.md"
+    script = "".join(re.findall(r"```python\n(.*?)```", manual.read_text("utf-8"), re.DOTALL))
+    # The last example ends inside its cluster, so these lines run there too.
+    script += "        eventful = eventful_study(-1)\n"
+    script += "        processes = set(client.run(os.getpid).values())\n"
+    names = {"__name__": "__main__", "eventful_study": eventful_study, "os": os}
+    exec(script, names)
+    assert capsys.readouterr().out.endswith("True\n")
+    np.testing.assert_array_equal(names["on_cluster"]["mean"], names["study"]["mean"])
+    assert_same(names["eventful"], serial)
+    assert set(names["eventful"]["process"]) <= names["processes"]

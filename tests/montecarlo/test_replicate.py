@@ -154,8 +154,12 @@ def test_results_must_keep_their_names_and_shapes(second, replications):
         ({"function": 3}, TypeError, "function must be callable"),
         ({"replications": 0}, ValueError, "replications must be at least 1"),
         ({"replications": 1e4}, ValueError, "replications must be an integer"),
+        ({"replications": 10**7 + 1}, ValueError, "replications must be at most 10,?000,?000"),
+        ({"workers": 100_000}, ValueError, "workers must be at most"),
+        ({"warn": "no"}, ValueError, "warn must be True or False"),
+        ({"progress": "no"}, ValueError, "progress must be True or False"),
         ({"workers": 0}, ValueError, "workers must not be 0"),
-        ({"seed": -1}, ValueError, "seed must be at least 0"),
+        ({"seed": -1}, ValueError, "seed must be an integer from 0"),
         ({"seed": 0.5}, ValueError, "seed must be an integer"),
     ],
 )

@@ -110,6 +110,14 @@ def test_standard_errors_match_theory_and_the_spread_between_studies(law):
         assert reported == pytest.approx(summary[name].std(), rel=0.11), name
 
 
+def test_the_error_of_the_sd_is_the_delta_method_in_a_small_study():
+    values = np.array([0.0, 1.0, 1.0, 2.0, 9.0])
+    variance, count = values.var(ddof=1), len(values)
+    of_variance = (stats.moment(values, 4) - variance**2 * (count - 3) / (count - 1)) / count
+    expected = np.sqrt(of_variance / (4 * variance))
+    assert study_of(values).summary()["sd_mcse"]["x"] == pytest.approx(expected)
+
+
 def test_the_error_of_the_median_survives_heavy_tails():
     summary = study_of(np.random.default_rng(2).standard_cauchy((2000, 200))).summary()
     assert summary["median_mcse"].mean() == pytest.approx(np.pi / 2 / np.sqrt(2000), rel=0.04)
@@ -118,7 +126,7 @@ def test_the_error_of_the_median_survives_heavy_tails():
 @pytest.mark.parametrize("axis", [0, 1, -1])
 def test_mcse_equals_scipy(axis):
     values = np.random.default_rng(0).normal(size=(5, 6, 7))
-    np.testing.assert_allclose(mcse(values, axis), stats.sem(values, axis))
+    np.testing.assert_allclose(mcse(values, axis=axis), stats.sem(values, axis))
 
 
 def test_mcse_of_a_rate_is_the_binomial_one():
