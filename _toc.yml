@@ -53,6 +53,12 @@ parts:
           - file: book/blockel/applications
           - file: book/blockel/beyond
           - file: book/blockel/exercises
+  - caption: Teaching
+    chapters:
+      - file: book/practice/teaching
+        sections:
+          - file: book/practice/assignment
+          - file: book/practice/answer-key
   - caption: Reference
     chapters:
       - file: book/reference/api/index

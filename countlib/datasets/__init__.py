@@ -1,8 +1,9 @@
-"""The six data sets of the book, and a reader for your own series.
+"""The book's six data sets, a reader for your own series, and simulated ones for students.
 
-Five come with the package; asthma is downloaded once.
+Five data sets come with the package; asthma is downloaded once.
 """
 
+from countlib.datasets._assignment import simulate_assignment
 from countlib.datasets._asthma import asthma_path, load_asthma
 from countlib.datasets._bundled import (
     load_chicago,
@@ -24,4 +25,5 @@ __all__ = [
     "load_polio",
     "load_seizures",
     "read_series",
+    "simulate_assignment",
 ]

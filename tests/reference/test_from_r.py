@@ -10,6 +10,8 @@ import pytest
 
 import countlib as cl
 
+pytestmark = pytest.mark.heavy
+
 HERE = Path(__file__).parent
 PAGE = (HERE.parents[1] / "book/reference/from-r.md").read_text(encoding="utf-8")
 R = json.loads((HERE / "from_r.json").read_text(encoding="utf-8"))
