@@ -13,6 +13,10 @@ chapter: $(READY)
 	$(if $(NAME),,$(error Name a folder of book/, as in: make chapter NAME=latent))
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook $(NAME) $(PAGES)
 
+.PHONY: lab
+lab: $(READY)
+	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.notebooks.lab $(ARGS)
+
 test: $(READY)
 	"$(BIN)/python" -m pytest
 

@@ -13,6 +13,9 @@ jobs:
   check:
     runs-on: ubuntu-latest  # comes with Chrome
     timeout-minutes: 90
+    permissions:
+      contents: read
+      pages: read
     env:
       COUNTLIB_STRICT: "1"
       COUNTLIB_CHROMIUM: /usr/bin/google-chrome
@@ -25,15 +28,43 @@ jobs:
       - name: Download the asthma data
         run: .venv/bin/python -c "from countlib.datasets import load_asthma; load_asthma()"
       - run: make test
+      - id: pages
+        name: Ask for the site's address
+        if: github.ref == 'refs/heads/main'
+        uses: actions/configure-pages@v5
       - run: make book
+        env:
+          COUNTLIB_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+          COUNTLIB_SITE: ${{ steps.pages.outputs.base_url }}
       - run: make test-site
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html
+      - uses: actions/upload-artifact@v4
+        with:
+          name: notebooks
+          path: _build/notebooks-branch
+          if-no-files-found: error
+
+  # Before the site, whose Binder and Colab buttons point to the branch.
+  notebooks:
+    if: github.ref == 'refs/heads/main'
+    needs: check
+    runs-on: ubuntu-latest
+    concurrency: notebooks
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/download-artifact@v4
+        with:
+          name: notebooks
+          path: _build/notebooks-branch
+      - run: .github/push-notebooks _build/notebooks-branch
 
   publish:
     if: github.ref == 'refs/heads/main'
-    needs: check
+    needs: notebooks
     runs-on: ubuntu-latest
     concurrency: pages
     permissions:

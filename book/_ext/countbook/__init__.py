@@ -12,4 +12,5 @@ def setup(app: Sphinx) -> ExtensionMetadata:
     app.warningiserror, app.keep_going = False, True
     for part in (kernels, cache, outputs, ledger, mathjax, solutions, thebe, citations, preview):
         part.setup(app)
+    app.setup_extension("countbook.notebooks")
     return {"parallel_read_safe": False, "parallel_write_safe": True}
