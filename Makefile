@@ -3,26 +3,34 @@ PYTHON ?= python3
 VENV = .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY = $(if $(filter file,$(origin VENV)),.venv/.installed)
+PYTEST = "$(BIN)/python" -m pytest --numprocesses auto --dist worksteal
 
-.PHONY: book chapter test test-site lint format setup pins clean
+.PHONY: book chapter test test-library test-site test-slow lint format setup pins clean
 
 book: $(READY)
 	"$(BIN)/jupyter-book" build .
 
 chapter: $(READY)
-	$(if $(NAME),,$(error Name a folder of book/, as in: make chapter NAME=latent))
+	$(if $(NAME),,$(error Name a folder of book/, or . for the pages directly in it: make chapter NAME=latent))
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook $(NAME) $(PAGES)
 
 test: $(READY)
-	"$(BIN)/python" -m pytest
+	$(PYTEST) -m "not slow"
+
+test-library: $(READY)
+	$(PYTEST) --ignore tests/book --ignore tests/install
 
 test-site: $(READY)
-	"$(BIN)/python" -m pytest -m site tests/book
+	$(PYTEST) -m "site and not slow" tests/book
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.cells book
+	PYTHONPATH=. "$(BIN)/lint-imports" --no-cache
 	"$(BIN)/mypy"
 
 format: $(READY)

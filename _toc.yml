@@ -68,5 +68,7 @@ parts:
       - file: book/reference/montecarlo
       - file: book/reference/notation
       - file: book/reference/speed
+      - file: book/reference/build
       - file: book/reference/building
+      - file: book/reference/contributing
       - file: book/reference/bibliography

@@ -24,6 +24,15 @@ document.addEventListener("DOMContentLoaded", () => {
       count.textContent = `Showing ${shown} of ${rows.length} rows.`;
     };
 
+    // A link such as ledger.html?verdict=differs opens the ledger with that filter set.
+    for (const [name, value] of new URLSearchParams(location.search)) {
+      const field = form.elements.namedItem(name);
+      if (field && (!field.options || [...field.options].some((option) => option.value === value))) {
+        field.value = value;
+      }
+    }
+    applyFilters();
+
     form.addEventListener("input", applyFilters);
     form.addEventListener("submit", (event) => event.preventDefault());
     // The Back button restores the form's values without an input event.

@@ -20,8 +20,10 @@ chapters:
   - file: book/latent/replication
   - file: book/outside
   - file: book/ledger
+  - file: book/reference/build
   - file: book/reference/bibliography
 """
+BUILD = [shutil.which("jupyter-book", path=sysconfig.get_path("scripts")), "build", "."]
 
 
 class SampleBook:
@@ -41,6 +43,7 @@ class SampleBook:
             "book/latent/index.md": SAMPLE / "index.md",
             "book/latent/replication.md": SAMPLE / "replication.md",
             "book/outside.md": SAMPLE / "outside.md",
+            "book/reference/build.md": SAMPLE / "build.md",
             "countlib/replication/published/latent.csv": SAMPLE / "published.csv",
         }
         for name, source in copies.items():
@@ -59,24 +62,37 @@ class SampleBook:
         assert old in text
         path.write_text(text.replace(old, new), encoding="utf-8")
 
+    def add_page(self, name, *cells):
+        """Add a notebook with these cells to the end of the book."""
+        header = (SAMPLE / "replication.md").read_text().partition("# Replication")[0]
+        body = "".join(f"\n```{{code-cell}} python\n{cell}\n```\n" for cell in cells)
+        (self.root / f"book/{name}.md").write_text(f"{header}# {name}\n{body}")
+        with (self.root / "_toc.yml").open("a") as toc:
+            toc.write(f"  - file: book/{name}\n")
+
     def build(self, **variables):
-        command = shutil.which("jupyter-book", path=sysconfig.get_path("scripts"))
-        return self._run([command, "build", "."], variables)
+        return self._run(BUILD, variables)
+
+    def start(self, **variables):
+        """Start a build in a session of its own, as a shell starts a job."""
+        return subprocess.Popen(BUILD, start_new_session=True, **self._options(variables))
 
     def preview(self, *arguments):
         command = [sys.executable, "-m", "countbook", *arguments]
         return self._run(command, {"PYTHONPATH": "book/_ext"})
 
     def _run(self, command, variables):
+        return subprocess.run(command, **self._options(variables))
+
+    def _options(self, variables):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("COUNTLIB_")}
-        return subprocess.run(
-            command,
-            cwd=self.root,
-            env=inherited | {"PYTHONUTF8": "1"} | variables,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-        )
+        return {
+            "cwd": self.root,
+            "env": inherited | {"PYTHONUTF8": "1"} | variables,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.STDOUT,
+            "encoding": "utf-8",
+        }
 
     def runs(self):
         """One line for each time that the notebook has been executed."""

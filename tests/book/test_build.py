@@ -1,3 +1,7 @@
+import platform
+
+import numpy as np
+
 from countlib.replication.ledger import COLUMNS
 
 PAGE = "book/latent/replication.md"
@@ -40,14 +44,36 @@ def test_the_ledger_shows_markup_as_text(built):
     assert "<script>alert(1)</script>" in ledger.text
 
 
+def test_the_summary_counts_the_verdicts_and_links_to_each(built):
+    links = built.page("reference/build").select(".ledger-summary p a")
+    assert [(link.text, link["href"]) for link in links] == [
+        ("3 results in the ledger", "../ledger.html"),
+        ("1 reproduced", "../ledger.html?verdict=reproduced#every-number"),
+        ("1 differs", "../ledger.html?verdict=differs#every-number"),
+        ("1 not run", "../ledger.html?verdict=not%20run#every-number"),
+    ]
+
+
+def test_the_build_page_gives_times_and_versions(built):
+    page = built.page("reference/build")
+    assert "executed 1 of the 1 pages" in page.select_one(".build-times p").text
+    (link,) = page.select(".build-times a")
+    assert link["href"] == "../latent/replication.html"
+    assert [float(cell.text) > 0 for cell in link.find_parent("tr").select("td")] == [True, True]
+    versions = {row.th.text: row.td.text for row in page.select(".build-versions tbody tr")}
+    assert (versions["Python"], versions["numpy"]) == (platform.python_version(), np.__version__)
+
+
 def test_a_strict_build_reports_every_problem_and_fails(book):
     book.edit("countlib/sample.py", "0.501", "0.9")
     book.edit(
         PAGE, ":tags: [remove-cell]\n", ':tags: [remove-cell]\n__import__("warnings").warn("Oh")\n'
     )
     book.edit("book/outside.md", "(outside)=\n", "")
+    book.edit("book/reference/build.md", "{ledger}\n:summary:", "{ledger} latnet")
     result = book.build(COUNTLIB_STRICT="1")
     assert result.returncode != 0
+    assert "no chapter 'latnet'" in result.stdout
     assert "UserWarning: Oh" in result.stdout
     assert "'reproduced' is on record" in result.stdout
     assert "Days: it was not run" in result.stdout

@@ -22,6 +22,13 @@ def test_pages_come_in_reading_order(root, wanted, expected):
     assert pages == [f"book/latent/{page}" for page in expected.split()]
 
 
+def test_a_dot_selects_the_pages_that_lie_directly_in_the_book(book):
+    assert select_pages(book.root, ".") == ["book/ledger", "book/outside"]
+    result = book.preview(".", "outside")
+    assert result.returncode == 0, result.stdout
+    assert (book.root / "_build/chapter/book/html/book/outside.html").is_file()
+
+
 def test_unknown_chapters_and_pages_are_named(root):
     with pytest.raises(ValueError, match="book/latnet has no pages"):
         select_pages(root, "latnet")

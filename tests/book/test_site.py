@@ -1,99 +1,139 @@
 """The built book, served on loopback to a real Chromium."""
 
 import csv
-import os
-import shutil
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.book.browsing import Visitor, find_chromium, serve
+
 pytestmark = pytest.mark.site
 
 SITE = Path(__file__).parents[2] / "_build/html"
-BROWSERS = ("chromium", "google-chrome", "chromium-browser")
 
+if find_chromium() is None:
+    pytest.skip(
+        "the browser tests need Chromium: install it (`apt install chromium`, or from "
+        "chromium.org), or set COUNTLIB_CHROMIUM to a Chrome that you have",
+        allow_module_level=True,
+    )
+if not (SITE / "index.html").exists():
+    pytest.skip("the browser tests need the built site: run `make book`", allow_module_level=True)
 
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *arguments):
-        """Keep the requests out of a failing test's report."""
+PAGES = sorted(
+    path.relative_to(SITE).as_posix()
+    for path in [*SITE.glob("*.html"), *SITE.glob("book/**/*.html")]
+    if path != SITE / "index.html"
+)
+# Generous, as a machine may be busy; a test that passes does not wait.
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
 def address():
-    if not (SITE / "index.html").exists():
-        pytest.skip("the book is not built; run `make book`")
-    handler = partial(QuietHandler, directory=SITE)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
+    with serve(SITE) as address:
+        yield address
 
 
 @pytest.fixture(scope="module")
 def browser():
-    path = os.getenv("COUNTLIB_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    if path is None:
-        pytest.skip("no Chromium on PATH; install it, or set COUNTLIB_CHROMIUM to the program")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+        yield playwright.chromium.launch(executable_path=find_chromium(), args=["--disable-quic"])
 
 
 @pytest.fixture
-def problems():
-    return []
+def visitor(browser, address):
+    visitor = Visitor(browser, SITE, address)
+    yield visitor
+    visitor.page.close()
 
 
 @pytest.fixture
-def page(browser, address, problems):
-    """A phone-sized page that records its errors, and blocks and records outside requests."""
-
-    def refuse(route):
-        problems.append(f"{page.url} asked for {route.request.url}")
-        route.abort()
-
-    def note(message):
-        if message.type == "error" and not message.location["url"].endswith("/favicon.ico"):
-            problems.append(f"{page.url}: {message.text} {message.location['url']}")
-
-    page = browser.new_page(viewport={"width": 375, "height": 800})
-    page.route(lambda url: not url.startswith(address), refuse)
-    page.on("console", note)
-    page.on("pageerror", lambda error: problems.append(f"{page.url}: {error}"))
-    yield page
-    page.close()
-
-
-@pytest.fixture
-def rows(address):
+def rows():
     with (SITE / "ledger.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 
-def test_the_root_opens_the_book(page, address):
-    page.goto(address)
-    expect(page).to_have_url(address + "book/index.html")
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_is_sound_on_a_phone(visitor, name):
+    assert visitor.inspect(name) == []
 
 
-def test_every_page_renders_by_itself_on_a_phone(page, address, problems):
-    formulas = 0
-    for path in sorted(SITE.glob("book/**/*.html")):
-        page.goto(address + path.relative_to(SITE).as_posix())
-        page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
-        formulas += page.locator(".math mjx-container").count()
-        for formula in page.locator(".math:not(:has(mjx-container)), [data-mjx-error]").all():
-            problems.append(f"{page.url}: {formula.text_content()} is not rendered")
-        if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
-            problems.append(f"{page.url} scrolls sideways")
-    assert problems == []
-    assert formulas > 0
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        (r'<span class="math">\(\nonsense\)</span>', "not rendered"),
+        ('<span class="math">x^2</span>', "not rendered"),
+        (r"<p>The mean $\mu $ is positive.</p>", "not rendered"),
+        ("<script>console.error('Oh')</script>", "console error"),
+        ("<script>nonsense()</script>", "script error"),
+        ('<a href="nowhere.html">A page</a>', "broken link"),
+        ('<a href="../ledger.html#nowhere">A section</a>', "broken link"),
+        ('<a href="../../nowhere.zip" download>A file</a>', "broken link"),
+        ('<img src="../../ledger.csv">', "broken image"),
+        ('<details><p style="width: 600px">Wide, once unfolded</p></details>', "sideways scroll"),
+    ],
+)
+def test_a_planted_fault_is_found(visitor, fault, problem):
+    name = "book/latent/index.html"
+    html = (SITE / name).read_text(encoding="utf-8").replace("</article>", f"{fault}</article>")
+    visitor.page.route(f"**/{name}", lambda r: r.fulfill(body=html, content_type="text/html"))
+    assert {found.partition(":")[0] for found in visitor.inspect(name)} == {problem}
 
 
-def test_the_ledger_filters_by_paper_verdict_and_text(page, address, rows):
-    page.goto(address + "book/ledger.html")
+def test_a_request_that_leaves_the_site_is_blocked_and_noted(visitor):
+    with serve(SITE) as elsewhere:
+        page = visitor.open("book/index.html")
+        fetch = "(url) => fetch(url, {mode: 'no-cors'}).then(() => 'arrived', () => 'blocked')"
+        assert page.evaluate(fetch, elsewhere) == "blocked"
+    assert f"outside request: {elsewhere}" in visitor.problems
+
+
+def test_the_root_opens_the_book(visitor, address):
+    visitor.page.goto(address)
+    expect(visitor.page).to_have_url(address + "book/index.html")
+
+
+def test_mathematics_is_drawn(visitor):
+    expect(visitor.open("book/latent/theory.html").locator("div.math svg").first).to_be_visible()
+
+
+def test_search_finds_glarma(visitor):
+    page = visitor.open("book/index.html")
+    page.locator(".search-button__button:visible").first.click()
+    page.locator("input[type=search]:visible").first.fill("GLARMA")
+    page.keyboard.press("Enter")
+    page.locator("#search-results a[href*='book/glarma/index.html']").first.click()
+    expect(page.locator("article h1")).to_contain_text("GLARMA")
+    assert visitor.problems == []
+
+
+def test_the_phone_menu_opens_and_leads_to_a_page(visitor, address):
+    page = visitor.open("book/index.html")
+    link = page.locator(".bd-sidebar-primary a[href='ledger.html']")
+    expect(link).not_to_be_in_viewport()
+    page.locator(".primary-toggle:visible").first.click()
+    expect(link).to_be_in_viewport()
+    link.click()
+    expect(page).to_have_url(address + "book/ledger.html")
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name.endswith("/exercises.html")])
+def test_solutions_start_folded_and_unfold(visitor, name):
+    solutions = visitor.open(name).locator(".solution").all()
+    assert len(solutions) >= 5
+    for solution in solutions:
+        body = solution.locator("> :not(.admonition-title)").first
+        expect(body).to_be_hidden()
+        solution.locator("> .admonition-title").click()
+        expect(body).to_be_visible()
+
+
+def test_the_ledger_filters_by_paper_verdict_and_text(visitor, rows):
+    page = visitor.open("book/ledger.html")
     shown = page.locator(".ledger-rows tbody:visible")
     expect(shown).to_have_count(len(rows))
     for name in ("chapter", "verdict"):
@@ -105,6 +145,14 @@ def test_the_ledger_filters_by_paper_verdict_and_text(page, address, rows):
     expect(shown).to_have_count(0)
     page.fill(".ledger-filters [name=text]", rows[0]["item"].upper())
     expect(shown.first).to_contain_text(rows[0]["item"])
+
+
+def test_the_ledger_takes_its_filters_from_the_address(visitor, rows):
+    page = visitor.open("book/ledger.html?verdict=differs&chapter=nonsense&length=1")
+    differing = Counter(row["verdict"] for row in rows)["differs"]
+    expect(page.locator(".ledger-rows tbody:visible")).to_have_count(differing)
+    expect(page.locator(".ledger-count")).to_have_text(re.compile(f"Showing {differing} of"))
+    assert visitor.problems == []
 
 
 def test_the_ledger_is_whole_without_javascript(browser, address, rows):

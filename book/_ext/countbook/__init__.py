@@ -3,13 +3,28 @@
 from sphinx.application import Sphinx
 from sphinx.util.typing import ExtensionMetadata
 
-from countbook import cache, citations, kernels, ledger, mathjax, outputs, preview, solutions, thebe
+from countbook import (
+    cache,
+    citations,
+    execute,
+    incremental,
+    kernels,
+    ledger,
+    mathjax,
+    outputs,
+    preview,
+    solutions,
+    thebe,
+    timings,
+)
 
 
 def setup(app: Sphinx) -> ExtensionMetadata:
     """Connect the book's parts to a Sphinx build."""
     # The state that `-W --keep-going` gives: report every warning, then fail.
     app.warningiserror, app.keep_going = False, True
-    for part in (kernels, cache, outputs, ledger, mathjax, solutions, thebe, citations, preview):
+    for part in (kernels, cache, incremental, execute, outputs):
+        part.setup(app)
+    for part in (ledger, timings, mathjax, solutions, thebe, citations, preview):
         part.setup(app)
     return {"parallel_read_safe": False, "parallel_write_safe": True}

@@ -1,16 +1,20 @@
 """Keep one notebook cache for each state of the library, so that no page shows a stale number."""
 
+import json
 import os
 import shutil
 from pathlib import Path
 
-from docutils import nodes
+from jupyter_cache.cache.db import DB_NAME
+from jupyter_cache.cache.main import JupyterCacheBase as Store
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.config import Config
-from sphinx.environment import BuildEnvironment
+from sphinx.errors import SphinxError
 from sphinx.util import logging
+from sqlalchemy.exc import DatabaseError
 
-from countbook.fingerprint import cache_key, files_digest
+from countbook.fingerprint import cache_key, files_digest, files_stamp
 
 logger = logging.getLogger(__name__)
 
@@ -41,36 +45,57 @@ def _settle_asthma() -> bool:
 
 def _choose_cache(app: Sphinx, config: Config) -> None:
     root = Path(app.srcdir)
-    config.countbook_files_digest = files_digest(root)
-    key = cache_key(config.countbook_files_digest, has_asthma=_settle_asthma())
+    config.countbook_files_stamp = files_stamp(root)
+    key = cache_key(files_digest(root), has_asthma=_settle_asthma())
     folder = root / "_build" / ".jupyter_cache" / key
     folder.mkdir(parents=True, exist_ok=True)
     os.utime(folder)
     prune(folder.parent)
+    _repair(folder)
     config.nb_execution_cache_path = str(folder)
     # Numba's own cache misses a change to a compiled function that is called from another file.
     os.environ["NUMBA_CACHE_DIR"] = str(folder / "numba")
 
 
-def _read_every_page(app: Sphinx, env: BuildEnvironment, *changes: set[str]) -> set[str]:
-    """Leave the notebook cache as the only thing that one build takes from another.
-
-    Sphinx would otherwise keep a page whose text is unchanged, with the values it pasted from
-    other pages, and would not repeat that page's warnings.
-    """
-    return env.found_docs
+def open_store(app: Sphinx) -> Store:
+    """Open the cache that this build uses."""
+    return Store(app.config.nb_execution_cache_path)
 
 
-def _discard_if_edited(app: Sphinx, doctree: nodes.document) -> None:
+def entry(store: Store, notebook: NotebookNode) -> Path:
+    """Name the file in which the cache keeps, or would keep, the outputs of these cells."""
+    return Path(store.path, "executed", store.create_hashed_notebook(notebook)[1], "base.ipynb")
+
+
+def holds(store: Store, notebook: NotebookNode) -> bool:
+    """Tell whether the cache has these cells' outputs whole, which a killed build may not leave."""
+    try:
+        store.match_cache_notebook(notebook)
+        json.loads(entry(store, notebook).read_bytes())
+    except (KeyError, OSError, ValueError):
+        return False
+    return True
+
+
+def _repair(folder: Path) -> None:
+    """Delete a database that a killed build left without some of its tables."""
+    store = Store(folder)
+    try:
+        store.list_cache_records(), store.list_project_records(), store.get_cache_limit()
+    except (RuntimeError, DatabaseError):
+        store.db.dispose()
+        (folder / DB_NAME).unlink()
+
+
+def stop_if_edited(app: Sphinx, *_: object) -> None:
     """Never keep outputs under the key of a library that did not produce them."""
-    if files_digest(Path(app.srcdir)) != app.config.countbook_files_digest:
+    if files_stamp(Path(app.srcdir)) != app.config.countbook_files_stamp:
         shutil.rmtree(app.config.nb_execution_cache_path, ignore_errors=True)
-        logger.warning("countlib or its data changed during the build; build again", once=True)
+        raise SphinxError("countlib or its data changed during the build; build again")
 
 
 def setup(app: Sphinx) -> None:
-    """Choose the cache before anything is read, and guard it while pages run."""
-    app.add_config_value("countbook_files_digest", "", "")
+    """Choose the cache before anything runs, and guard it until every page is read."""
+    app.add_config_value("countbook_files_stamp", "", "")
     app.connect("config-inited", _choose_cache)
-    app.connect("env-get-outdated", _read_every_page)
-    app.connect("doctree-read", _discard_if_edited, priority=900)
+    app.connect("env-updated", stop_if_edited)

@@ -2,23 +2,55 @@
 
 import hashlib
 import sys
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
 _PAGE_INPUTS = {".py", ".csv", ".tsv", ".xlsx"}
 
 
+def _files(root: Path, paths: Iterable[Path]) -> list[Path]:
+    """Keep, in order, the files that are neither hidden nor Python's bytecode."""
+    return [
+        path
+        for path in sorted(paths)
+        if not any(part == "__pycache__" or part[0] == "." for part in path.relative_to(root).parts)
+        and path.is_file()
+    ]
+
+
+def _digest(root: Path, paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        name = path.relative_to(root).as_posix()
+        digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+def _page_inputs(root: Path) -> list[Path]:
+    beside_pages = (
+        path
+        for path in (root / "book").rglob("*")
+        if path.suffix in _PAGE_INPUTS and not path.is_relative_to(root / "book/_ext")
+    )
+    return _files(root, [*(root / "countlib").rglob("*"), *beside_pages, root / "requirements.txt"])
+
+
 def files_digest(root: Path) -> str:
     """Digest the library, the pins, and the code and data that lie beside the pages."""
-    library = (root / "countlib").rglob("*")
-    beside_pages = (path for path in (root / "book").rglob("*") if path.suffix in _PAGE_INPUTS)
-    digest = hashlib.sha256()
-    for path in sorted([*library, *beside_pages, root / "requirements.txt"]):
-        name = path.relative_to(root)
-        ignored = any(part in {"__pycache__", "_ext"} or part[0] == "." for part in name.parts)
-        if path.is_file() and not ignored:
-            digest.update(name.as_posix().encode() + hashlib.sha256(path.read_bytes()).digest())
-    return digest.hexdigest()
+    return _digest(root, _page_inputs(root))
+
+
+def files_stamp(root: Path) -> str:
+    """Digest when those files were last written, which also shows an edit that was undone."""
+    times = [(str(path), path.stat().st_mtime_ns) for path in _page_inputs(root)]
+    return hashlib.sha256(repr(times).encode()).hexdigest()
+
+
+def site_digest(root: Path, cache: str) -> str:
+    """Digest what can change the look of every page: the `cache` in use, and the book's tools."""
+    tools = [*root.glob("book/_*/**/*"), *root.glob("book/*.bib"), *root.glob("_*.yml")]
+    return cache + _digest(root, _files(root, tools))
 
 
 def cache_key(files: str, *, has_asthma: bool) -> str:

@@ -17,5 +17,8 @@ def setup(app: Sphinx) -> None:
     # A backend chosen in the user's shell would leave the pages without their figures.
     os.environ.pop("MPLBACKEND", None)
     os.environ["COUNTLIB_PROGRESS"] = "0"
+    # The pages share the cores already, and their numbers must not depend on how many there are.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
     # On a new machine this import lists the fonts and says so on stderr, which would fail a page.
     importlib.import_module("matplotlib.font_manager")

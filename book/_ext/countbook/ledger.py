@@ -3,9 +3,10 @@
 import csv
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from docutils import nodes
+from docutils.parsers.rst import directives
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _CSV_NAME = "ledger.csv"
+_PAGE = "book/ledger"
 _ROWS = "ledger_rows"
 
 
@@ -29,13 +31,24 @@ class Placeholder(nodes.General, nodes.Element):
 
 
 class LedgerDirective(SphinxDirective):
-    """``{ledger}`` shows totals, filters and every row; ``{ledger} latent``, its totals alone."""
+    """``{ledger}`` shows totals, filters and every row; ``{ledger} latent``, its totals alone.
+
+    With the option ``:summary:`` it shows the whole book's totals in one bar and one line.
+    """
 
     optional_arguments = 1
+    option_spec: ClassVar[dict[str, Any]] = {"summary": directives.flag}
 
     def run(self) -> list[nodes.Node]:
         """Leave a placeholder."""
-        return [Placeholder(chapter="".join(self.arguments))]
+        from countlib.replication.ledger import PAPERS
+
+        chapter, summary = "".join(self.arguments), "summary" in self.options
+        if chapter and chapter not in PAPERS:
+            raise self.error(f"There is no chapter {chapter!r}; there are {', '.join(PAPERS)}.")
+        if chapter and summary:
+            raise self.error("A summary covers the whole book, so it takes no chapter.")
+        return [Placeholder(chapter=chapter, summary=summary)]
 
 
 def _section_at(doctree: nodes.document, line: int) -> str:
@@ -85,6 +98,9 @@ def _fill_placeholders(app: Sphinx, doctree: nodes.document, docname: str) -> No
         ]
         if chapter := placeholder["chapter"]:
             html = ledger_html.render_totals([r for r in rows if r["chapter"] == chapter], VERDICTS)
+        elif placeholder["summary"]:
+            link = app.builder.get_relative_uri(docname, _PAGE)
+            html = ledger_html.render_summary(rows, VERDICTS, link)
         else:
             csv_link = relative_uri(app.builder.get_target_uri(docname), _CSV_NAME)
             html = ledger_html.render(rows, PAPERS, VERDICTS, csv_link)
@@ -109,6 +125,7 @@ def setup(app: Sphinx) -> None:
     app.add_node(Placeholder)
     app.add_directive("ledger", LedgerDirective)
     app.connect(outputs.EVENT, _collect)
-    app.connect("env-check-consistency", _audit)
+    # Not "env-check-consistency", which a build that reads no page leaves out.
+    app.connect("env-updated", _audit)
     app.connect("doctree-resolved", _fill_placeholders)
     app.connect("build-finished", _write_csv)

@@ -2,18 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+from countbook import templates
 
 
 def render(
@@ -37,7 +28,8 @@ def render(
     """
     by_verdict = Counter(row["verdict"] for row in rows)
     by_chapter = Counter(row["chapter"] for row in rows)
-    return _TEMPLATES.get_template("ledger.html").render(
+    return templates.render(
+        "ledger.html",
         rows=rows,
         papers={chapter: papers.get(chapter, chapter) for chapter in by_chapter},
         verdicts={name: meaning for name, meaning in verdicts.items() if name in by_verdict},
@@ -54,10 +46,20 @@ def render_totals(rows: Sequence[Mapping[str, Any]], verdicts: Mapping[str, str]
     for row in rows:
         links.setdefault(row["exhibit"], row["link"])
     by_verdict = Counter(row["verdict"] for row in rows)
-    return _TEMPLATES.get_template("totals.html").render(
+    return templates.render(
+        "totals.html",
         # Tables and figures come first, then numbers in the text, then claims.
         links=dict(sorted(links.items(), key=lambda pair: (pair[0] == "Claim", pair[0] == "Text"))),
         verdicts={name: meaning for name, meaning in verdicts.items() if name in by_verdict},
         by_verdict=by_verdict,
         by_both=Counter((row["exhibit"], row["verdict"]) for row in rows),
     )
+
+
+def render_summary(
+    rows: Sequence[Mapping[str, Any]], verdicts: Mapping[str, str], link: str
+) -> str:
+    """Render a bar and a line of the verdicts' counts, each leading to the ledger at `link`."""
+    by_verdict = Counter(row["verdict"] for row in rows)
+    counts = {name: by_verdict[name] for name in verdicts if name in by_verdict}
+    return templates.render("summary.html", counts=counts, verdicts=verdicts, link=link)

@@ -9,16 +9,20 @@ from pathlib import Path
 from typing import Any, cast
 
 from docutils import nodes
-from jupyter_cache import get_cache
 from myst_nb.core.read import create_nb_reader
 from myst_nb.sphinx_ import SphinxEnvType
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
+from countbook import cache
+
 logger = logging.getLogger(__name__)
 
-#: Emitted for each executed page, with its doctree and its list of `Output`.
+#: Emitted when an executed page is read, with its doctree and its list of `Output`.
 EVENT = "countbook-outputs"
+#: Keys of an executed page's metadata: its file in the cache, and the seconds that it took.
+ENTRY, SECONDS = "cache_entry", "seconds"
 
 
 @dataclass(frozen=True)
@@ -30,35 +34,53 @@ class Output:
     tags: list[str]
 
 
-def _read_outputs(app: Sphinx, doctree: nodes.document) -> None:
-    env = cast(SphinxEnvType, app.env)
-    path = Path(env.doc2path(env.docname))
-    text = path.read_text(encoding=app.config.source_encoding)
+def read_notebook(env: SphinxEnvType, page: str) -> NotebookNode | None:
+    """Read a page as a notebook without outputs, or return None if it is plain Markdown."""
+    path = Path(env.doc2path(page))
+    text = path.read_text(encoding=env.config.source_encoding)
     reader = create_nb_reader(str(path), env.myst_config, env.mystnb_config, text)
-    if reader is None:
-        return
-    cache = get_cache(env.mystnb_config.execution_cache_path)
-    try:
-        record, notebook = cache.merge_match_into_notebook(reader.read(text))
-    except KeyError:
-        logger.warning("this page was not executed through the cache", location=env.docname)
-        return
-    outputs = [
+    return None if reader is None else reader.read(text)
+
+
+def of(notebook: NotebookNode) -> list[Output]:
+    """List the outputs of an executed page."""
+    return [
         Output(content, line, cell.metadata.get("tags", []))
         for cell, line in zip(notebook.cells, notebook.metadata.source_map, strict=True)
         for content in cell.get("outputs", [])
     ]
+
+
+def report_stderr(page: str, outputs: list[Output]) -> bool:
+    """Warn of each output on stderr, and return whether there was any."""
     noise = [
         output
         for output in outputs
         if output.content.get("name") == "stderr" and "remove-stderr" not in output.tags
     ]
     for output in noise:
-        location = (env.docname, output.line)
+        location = (page, output.line)
         logger.warning("a cell wrote to stderr:\n%s", output.content["text"], location=location)
-    if noise:
+    return bool(noise)
+
+
+def _read_outputs(app: Sphinx, doctree: nodes.document) -> None:
+    page = app.env.docname
+    source = read_notebook(cast(SphinxEnvType, app.env), page)
+    if source is None or app.config.nb_execution_mode != "cache":
+        return
+    store = cache.open_store(app)
+    try:
+        key, notebook = store.merge_match_into_notebook(source)
+    except KeyError:
+        logger.warning("this page was not executed through the cache", location=page)
+        return
+    app.env.metadata[page][ENTRY] = str(cache.entry(store, source))
+    app.env.metadata[page][SECONDS] = store.get_cache_record(key).data
+    outputs = of(notebook)
+    if report_stderr(page, outputs):
         # The cause may pass, as a busy machine does, so the next build runs the page again.
-        cache.remove_cache(record)
+        store.remove_cache(key)
     app.emit(EVENT, doctree, outputs)
 
 

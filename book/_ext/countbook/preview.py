@@ -20,6 +20,8 @@ _ALWAYS_BUILT = ("book/ledger", "book/reference/bibliography")
 def select_pages(root: Path, name: str, wanted: Sequence[str] = ()) -> list[str]:
     """List the pages of ``book/<name>`` in reading order: all of them, or those `wanted`.
 
+    The name ``.`` stands for the pages that lie directly in ``book``.
+
     Raises
     ------
     ValueError
@@ -31,15 +33,20 @@ def select_pages(root: Path, name: str, wanted: Sequence[str] = ()) -> list[str]
     if unknown := sorted(set(wanted) - found):
         raise ValueError(f"book/{name} has no page {unknown[0]!r}; it has {sorted(found)}")
     ordered = [*_READING_ORDER, *sorted(found.difference(_READING_ORDER))]
-    return [f"book/{name}/{page}" for page in ordered if page in (wanted or found)]
+    return [Path("book", name, page).as_posix() for page in ordered if page in (wanted or found)]
+
+
+def output_folder(name: str) -> Path:
+    """Say where the preview of ``book/<name>`` goes, from the top of the checkout."""
+    return Path("_build/chapter", Path("book", name).name)
 
 
 def build(root: Path, name: str, pages: Sequence[str], *, complete: bool) -> bool:
-    """Build `pages` into ``_build/chapter/<name>/html``, and return whether that succeeded.
+    """Build `pages` into the `output_folder`, and return whether that succeeded.
 
     Only a `complete` chapter is audited for published numbers that no page computed.
     """
-    folder = root / "_build" / "chapter" / name
+    folder = root / output_folder(name)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     first, *rest = dict.fromkeys([*pages, *_ALWAYS_BUILT])

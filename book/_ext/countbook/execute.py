@@ -1,0 +1,110 @@
+"""Execute the pages that the notebook cache lacks, before Sphinx reads any of them."""
+
+import json
+import re
+import shutil
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import cast
+
+from jupyter_cache.base import CacheBundleIn
+from myst_nb.sphinx_ import SphinxEnvType
+from nbformat import NotebookNode
+from sphinx.application import Sphinx
+from sphinx.errors import SphinxError
+from sphinx.util import logging
+
+from countbook import cache, incremental, outputs, runner
+
+logger = logging.getLogger(__name__)
+
+_SPREAD_OVER_CORES = re.compile(r"workers=(?!1\b)")
+
+
+class PagesFailed(SphinxError):
+    """Stops the build, once every page has had its turn."""
+
+    category = "Execution failed"
+
+
+def longest_first(notebooks: Mapping[str, NotebookNode], times: Mapping[str, float]) -> list[str]:
+    """Order pages so that short ones come last, and no core idles while a long one finishes.
+
+    A page with no time on record counts as long if it shares a study among workers.
+    """
+
+    def expected(page: str) -> float:
+        code = "\n".join(c.source for c in notebooks[page].cells if c.cell_type == "code")
+        return times.get(page, 60 if _SPREAD_OVER_CORES.search(code) else len(code) / 1000)
+
+    return sorted(notebooks, key=expected, reverse=True)
+
+
+def _execute_stale_pages(app: Sphinx) -> None:
+    env = cast(SphinxEnvType, app.env)
+    if env.mystnb_config.execution_mode != "cache":
+        return
+    env.find_files(app.config, app.builder)
+    store = cache.open_store(app)
+    stale = {}
+    for page in sorted(incremental.changed_pages(app)):
+        notebook = outputs.read_notebook(env, page)
+        if notebook is not None and not cache.holds(store, notebook):
+            stale[page] = notebook
+    if not stale:
+        return
+    failed = _run_and_store(app, stale)
+    for page in sorted(failed):
+        line = stale[page].metadata.source_map[failed[page].cell]
+        logger.warning("this page failed:\n%s\n", failed[page].error, location=(page, line))
+    if failed:
+        # The build stops short of reading, where output on stderr is otherwise reported.
+        for page, notebook in stale.items():
+            outputs.report_stderr(page, outputs.of(notebook))
+        raise PagesFailed(", ".join(sorted(failed)))
+
+
+def _run_and_store(app: Sphinx, notebooks: Mapping[str, NotebookNode]) -> dict[str, runner.Run]:
+    """Cache each page as soon as it succeeds, and return the runs of those that did not."""
+    from joblib import cpu_count
+
+    store = cache.open_store(app)
+    # Beside the caches, since a page's time outlasts a change to the library.
+    record = Path(store.path).parent / "times.json"
+    times: dict[str, float] = {}
+    with suppress(OSError, ValueError):
+        times = json.loads(record.read_text())
+    pages = {Path(app.env.doc2path(page)): page for page in longest_first(notebooks, times)}
+    ordered = {path: notebooks[page] for path, page in pages.items()}
+    cores, failed = cpu_count(), {}
+    # Not Sphinx's log, which a preview silences.
+    print(f"Executing {len(pages)} page(s) on {cores} core(s)", flush=True)
+    runs = runner.run_all(ordered, cores=cores, timeout=app.config.nb_execution_timeout)
+    with closing(runs):
+        for number, (path, run) in enumerate(runs, start=1):
+            page = pages[path]
+            cache.stop_if_edited(app)
+            if run.error:
+                failed[page] = run
+            else:
+                _store(store, notebooks[page], path, run)
+                times[page] = run.cpu
+                record.write_text(json.dumps(times))
+            outcome = f"  FAILED: {run.error.splitlines()[-1]}" if run.error else ""
+            timing = f"{run.wall:6.1f} s, CPU {run.cpu:6.1f} s"
+            print(f"[{number:2}/{len(pages)}] {timing}  {page}{outcome}", flush=True)
+    return failed
+
+
+def _store(store: cache.Store, notebook: NotebookNode, path: Path, run: runner.Run) -> None:
+    # A build that was killed while it stored this page may have left an empty folder.
+    shutil.rmtree(cache.entry(store, notebook).parent, ignore_errors=True)
+    data = {"execution_seconds": run.wall, "cpu_seconds": run.cpu}
+    bundle = CacheBundleIn(notebook, str(path), data=data)
+    store.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+
+
+def setup(app: Sphinx) -> None:
+    """Execute once myst-nb is configured, and before the last build's work is touched."""
+    app.connect("builder-inited", _execute_stale_pages, priority=800)
