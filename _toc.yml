@@ -77,5 +77,7 @@ parts:
       - file: book/reference/from-r
       - file: book/reference/notation
       - file: book/reference/speed
+      - file: book/reference/build
       - file: book/reference/building
+      - file: book/reference/contributing
       - file: book/reference/bibliography
