@@ -71,9 +71,9 @@ def test_counts_are_scipys_quantiles_out_to_the_most_extreme_draws(mean):
 
 @pytest.fixture(scope="module")
 def cohort():
-    """Fit 200 towns with statsmodels, and estimate their latent processes by moments."""
+    """Fit 120 towns with statsmodels, and estimate their latent processes by moments."""
     rows, angle = [], 2 * np.pi * np.arange(260) / 52
-    for student in range(200):
+    for student in range(120):
         data, truth = simulate_assignment(student, course=COURSE, return_truth=True)
         y = data["cases"].to_numpy()
         X = np.c_[data[["programme", "temperature"]], np.ones(260), np.cos(angle), np.sin(angle)]

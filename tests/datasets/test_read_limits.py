@@ -15,7 +15,7 @@ from countlib.core.errors import DataError
 from countlib.datasets import read_series
 from countlib.datasets._reading.limits import LIMITS
 
-# Reading any of the large files to the end would need more than one of these caps allows.
+# Holding the cells or the XML of the largest files would take more memory than this allows.
 CAPPED = """
 import json, resource, sys, openpyxl, psutil
 from countlib.datasets import read_series
@@ -57,10 +57,10 @@ WIDE_GAPS += b"".join(b"\n%d" % day + b",1" * 901 for day in (1, 2, 1_000_000))
 SECONDS = b"date,n\n1000-01-01 00:00:00,1\n1000-01-01 00:00:01,1\n2999-01-01 00:00:00,2\n"
 FILES = {
     "too many bytes": (lambda: b"1" * 50_000_001, "50,000,000 bytes"),
-    "one endless line": (lambda: b"1," * 24_000_000, "Row 1 has more than 1,000,000 characters"),
-    "one row of many lines": (lambda: (b'"\n",' + b"12," * 40) * 300_000, "1,000,000 characters"),
+    "one endless line": (lambda: b"1," * 5_000_000, "Row 1 has more than 1,000,000 characters"),
+    "one row of many lines": (lambda: (b'"\n",' + b"12," * 40) * 50_000, "1,000,000 characters"),
     "one long cell": (lambda: b"a" * 200_000, "Row 1 cannot be split"),
-    "too many lines": (lambda: b"1\r" * 5_000_000, "1,100,000 rows"),
+    "too many lines": (lambda: b"1\r" * 2_000_000, "1,100,000 rows"),
     "too many cells": (lambda: (b"12," * 99 + b"12\n") * 101_000, "10,000,000 cells"),
     "millennia of seconds": (lambda: SECONDS, "periods, more than the limit of 1,100,000"),
     "gaps in many columns": (lambda: WIDE_GAPS, "with its gaps, has more than 10,000,000 cells"),
@@ -68,11 +68,11 @@ FILES = {
     "a far column": (lambda: cell_at("XFD", 50_000), "Row 50000 has more than 1,000 columns"),
     "a far row": (lambda: cell_at("A", 10**12), "1,100,000 rows"),
     "an endless row": (
-        lambda: workbook(b"<row>" + b"<c><v>1</v></c>" * 2_000_000 + b"</row>"),
+        lambda: workbook(b"<row>" + b"<c><v>1</v></c>" * 1_000_000 + b"</row>"),
         "1,000 columns",
     ),
     "endless styles": (
-        lambda: workbook(b'<xf numFmtId="0"/>' * 2_000_000, "xl/styles.xml", b"</cellXfs>"),
+        lambda: workbook(b'<xf numFmtId="0"/>' * 1_000_000, "xl/styles.xml", b"</cellXfs>"),
         "200,000 cell styles",
     ),
 }

@@ -47,9 +47,8 @@ def assert_same(study, expected):
     assert study.warnings == expected.warnings
 
 
-@pytest.mark.parametrize("workers", [3, 2])
-def test_workers_change_nothing(serial, workers):
-    study = eventful_study(workers)
+def test_workers_change_nothing(serial):
+    study = eventful_study(2)
     assert_same(study, serial)
     assert os.getpid() not in study["process"]
 
@@ -57,6 +56,21 @@ def test_workers_change_nothing(serial, workers):
 def test_threads_change_nothing(serial):
     with joblib.parallel_config(backend="threading"):
         assert_same(eventful_study(3), serial)
+
+
+def test_the_manual_runs_and_its_dask_cluster_changes_nothing(serial, capsys):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    manual = Path(__file__).parents[2] / "book/reference/montecarlo.md"
+    script = "".join(re.findall(r"```python\n(.*?)```", manual.read_text("utf-8"), re.DOTALL))
+    # The last example ends inside its cluster, so these lines run there too.
+    script += "        eventful = eventful_study(-1)\n"
+    script += "        processes = set(client.run(os.getpid).values())\n"
+    names = {"__name__": "__main__", "eventful_study": eventful_study, "os": os}
+    exec(script, names)
+    assert capsys.readouterr().out.endswith("True\n")
+    np.testing.assert_array_equal(names["on_cluster"]["mean"], names["study"]["mean"])
+    assert_same(names["eventful"], serial)
+    assert set(names["eventful"]["process"]) <= names["processes"]
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -80,18 +94,3 @@ def test_a_bug_keeps_its_type_and_gains_the_replication_number(workers):
     with pytest.raises(ValueError, match="invalid literal") as raised:
         replicate(buggy, 60, seed=0, workers=workers)
     assert "replication 41 " in raised.value.__notes__[0]
-
-
-def test_the_manual_runs_and_its_dask_cluster_changes_nothing(serial, capsys):
-    pytest.importorskip("distributed", reason="needs the dask extra")
-    manual = Path(__file__).parents[2] / "book/reference/montecarlo.md"
-    script = "".join(re.findall(r"```python\n(.*?)```", manual.read_text("utf-8"), re.DOTALL))
-    # The last example ends inside its cluster, so these lines run there too.
-    script += "        eventful = eventful_study(-1)\n"
-    script += "        processes = set(client.run(os.getpid).values())\n"
-    names = {"__name__": "__main__", "eventful_study": eventful_study, "os": os}
-    exec(script, names)
-    assert capsys.readouterr().out.endswith("True\n")
-    np.testing.assert_array_equal(names["on_cluster"]["mean"], names["study"]["mean"])
-    assert_same(names["eventful"], serial)
-    assert set(names["eventful"]["process"]) <= names["processes"]

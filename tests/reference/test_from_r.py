@@ -15,7 +15,7 @@ pytestmark = pytest.mark.heavy
 HERE = Path(__file__).parent
 PAGE = (HERE.parents[1] / "book/reference/from-r.md").read_text(encoding="utf-8")
 R = json.loads((HERE / "from_r.json").read_text(encoding="utf-8"))
-ROWS = re.findall(r"^\| `([^`]+)` \| `([^`]+)` \|(.*)\|$", PAGE, re.MULTILINE)
+ROWS = re.findall(r"^\| `([^`]+)` \| `([^`]+)`(.*)\|$", PAGE, re.MULTILINE)
 ASSIGNMENT = re.compile(r"\w+ = ")
 
 
