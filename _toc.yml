@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/getting-started
+      - file: book/primer
       - file: book/ledger
       - file: book/errata
   - caption: "Part I: Models for dependent counts"
@@ -52,6 +53,12 @@ parts:
           - file: book/blockel/applications
           - file: book/blockel/beyond
           - file: book/blockel/exercises
+  - caption: Teaching
+    chapters:
+      - file: book/practice/teaching
+        sections:
+          - file: book/practice/assignment
+          - file: book/practice/answer-key
   - caption: Reference
     chapters:
       - file: book/reference/api/index
@@ -67,7 +74,10 @@ parts:
       - file: book/reference/datasets
       - file: book/reference/reading
       - file: book/reference/montecarlo
+      - file: book/reference/from-r
       - file: book/reference/notation
       - file: book/reference/speed
+      - file: book/reference/build
       - file: book/reference/building
+      - file: book/reference/contributing
       - file: book/reference/bibliography
