@@ -2,6 +2,7 @@
 
 from countlib.core.hypothesis import HypothesisTest
 from countlib.results.base import Result
+from countlib.results.comparison import Comparison, compare
 from countlib.results.summary import Summary
 
-__all__ = ["HypothesisTest", "Result", "Summary"]
+__all__ = ["Comparison", "HypothesisTest", "Result", "Summary", "compare"]

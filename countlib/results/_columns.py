@@ -1,0 +1,146 @@
+"""What each fit brings to a comparison, and which of its numbers may stand beside another's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from countlib.core.design import listed
+from countlib.core.options import Array
+from countlib.results.base import Result
+
+# By the class's name, since this package lies below the models and cannot import them.
+_DEFAULT_INTERVALS = {"ELGLMResult": "EL", "BlockELResult": "block EL"}
+
+
+@dataclass(frozen=True, eq=False)
+class FitColumn:
+    """One fit's numbers. Terms of two fits share a row only if their groups are the same."""
+
+    label: str
+    model: str
+    interval: str
+    nobs: int
+    converged: bool
+    terms: pd.DataFrame  # group, term, estimate, lower, upper
+    response: Array
+    regressors: Mapping[str, Array]
+    offset: Array
+    conditional: bool
+    aic: float | None
+
+
+def read_fit(label: str, fit: Result, alpha: float, options: Mapping[str, Any]) -> FitColumn:
+    """Collect a fit's estimates and its own intervals, of which it has none unless it converged."""
+    model: Any = fit.model  # type: ignore[attr-defined]
+    kind, params = type(model).__name__, fit.params
+    design = getattr(model, "_design", None)
+    response = model._y.values if design is None else design.y
+    seen = ~np.isnan(response)
+    regressors = {} if design is None else dict(zip(design.names, design.X[seen].T, strict=True))
+    link, own, conditional, aic = "log", f"{kind} terms", False, None
+    if kind == "GLARMA":
+        link = "logit" if model.family == "binomial" else "log"
+        # The residuals that φ and θ multiply are scaled by a power of the family's variance.
+        kind += ", " + model.family.replace("_", " ").replace("poisson", "Poisson")
+        own = f"{kind}, residual power {model.residual_power:g}"
+        conditional = bool(model.ar or model.ma)
+        aic = fit.aic if fit.converged else None  # type: ignore[attr-defined]
+    elif kind == "ELGLM":
+        facts = fit._describe()[1]
+        link, own = facts["Link"], f"ELGLM, {facts['Link']} link, variance {facts['Variance']}"
+    elif kind == "EDARMA":
+        own = f"EDARMA, {fit._describe()[1]['Margin']} margin"
+    elif type(fit).__name__ == "ZegerResult":
+        kind += ", Zeger"
+
+    ends = pd.DataFrame(np.nan, params.index, ["lower", "upper"])
+    if fit.converged:
+        try:
+            ends = fit.conf_int(alpha, **options)
+        except (TypeError, ValueError) as error:
+            error.add_note(f"In the intervals of the fit {label!r}.")
+            raise
+    groups = [f"Coefficients, {link} link" if name in regressors else own for name in params.index]
+    terms = pd.DataFrame({"group": groups, "term": params.index, "estimate": params}).join(ends)
+    return FitColumn(
+        label=label,
+        model=kind,
+        interval=_interval(fit, options) if fit.converged else "none",
+        nobs=fit.nobs,
+        converged=bool(fit.converged),
+        terms=terms.reset_index(drop=True),
+        response=response[seen],
+        regressors=regressors,
+        offset=np.zeros(fit.nobs) if design is None else design.offset[seen],
+        conditional=conditional,
+        aic=aic,
+    )
+
+
+def _interval(fit: Result, options: Mapping[str, Any]) -> str:
+    method = options.get("method", _DEFAULT_INTERVALS.get(type(fit).__name__, "wald"))
+    name = {"wald": "Wald", "el": "EL", "lr": "likelihood ratio"}.get(method, method)
+    return f"{name}, {options['calibration']}" if "calibration" in options else name
+
+
+def comparable_aics(columns: Sequence[FitColumn]) -> list[float]:
+    """Return each fit's AIC, or NaN unless it is one of several full likelihoods of one series."""
+    shown = sum(column.aic is not None for column in columns) > 1 and _same_response(columns)
+    return [column.aic if shown and column.aic is not None else np.nan for column in columns]
+
+
+def cautions(columns: Sequence[FitColumn]) -> list[str]:
+    """Say whatever a reader must know before reading along a row."""
+    notes = []
+    if failed := [column.label for column in columns if not column.converged]:
+        notes.append(f"Not converged, so without intervals and not to be used: {listed(failed)}.")
+    regressions = [column for column in columns if column.regressors]
+    if not _same_response(columns):
+        notes.append("These fits are not all of the same response, so none has an AIC here.")
+    elif regressions:
+        notes += _design_cautions(regressions)
+    given_past = [column.label for column in regressions if column.conditional]
+    if 0 < len(given_past) < len(regressions):
+        notes.append(
+            f"The coefficients of {listed(given_past)} describe the mean given the past counts, "
+            "and the others the mean given the regressors alone. Slopes are often close, but "
+            "the intercepts estimate different things."
+        )
+    if short := [c.label for c in columns if (c.model, c.interval) == ("LatentPoisson", "Wald")]:
+        notes.append(
+            f"Unless the autocovariances are known, the Wald intervals of {listed(short)} tend to "
+            "be too short. The averaged ones are safer."
+        )
+    if any(column.model == "ELGLM" for column in columns) and any(
+        column.model != "ELGLM" for column in columns
+    ):
+        notes.append("ELGLM takes the rows to be independent.")
+    return notes
+
+
+def _design_cautions(columns: Sequence[FitColumn]) -> list[str]:
+    notes = []
+    first: dict[str, Array] = {}
+    for column in reversed(columns):
+        first.update(column.regressors)
+    unlike = [
+        name
+        for name, values in first.items()
+        if not all(_same(c.regressors.get(name, values), values) for c in columns)
+    ]
+    if unlike:
+        notes.append(f"The fits do not all have the same values for {listed(unlike)}.")
+    if not all(_same(column.offset, columns[0].offset) for column in columns):
+        notes.append("The fits do not all have the same offset.")
+    return notes
+
+
+def _same(ours: Array, theirs: Array) -> bool:
+    return bool(np.abs(ours - theirs).max() <= 1e-6 * np.abs(theirs).max())
+
+
+def _same_response(columns: Sequence[FitColumn]) -> bool:
+    return all(np.array_equal(c.response, columns[0].response) for c in columns)
