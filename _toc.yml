@@ -52,6 +52,14 @@ parts:
           - file: book/blockel/applications
           - file: book/blockel/beyond
           - file: book/blockel/exercises
+  - caption: "Part III: In practice"
+    chapters:
+      - file: book/practice/index
+        sections:
+          - file: book/practice/polio
+          - file: book/practice/contest
+          - file: book/practice/guide
+          - file: book/practice/own-data
   - caption: Reference
     chapters:
       - file: book/reference/api/index

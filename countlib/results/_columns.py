@@ -34,10 +34,10 @@ class FitColumn:
 
 def read_fit(label: str, fit: Result, alpha: float, options: Mapping[str, Any]) -> FitColumn:
     """Collect a fit's estimates and its own intervals, of which it has none unless it converged."""
-    model: Any = fit.model  # type: ignore[attr-defined]
+    model: Any = fit.model
     kind, params = type(model).__name__, fit.params
     design = getattr(model, "_design", None)
-    response = model._y.values if design is None else design.y
+    response = fit._response.values
     seen = ~np.isnan(response)
     regressors = {} if design is None else dict(zip(design.names, design.X[seen].T, strict=True))
     link, own, conditional, aic = "log", f"{kind} terms", False, None
