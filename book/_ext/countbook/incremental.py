@@ -6,6 +6,8 @@ The references, pasted values and ledger rows of every page are still resolved i
 and a page is written whenever the outcome differs.
 """
 
+import atexit
+import gc
 import hashlib
 import json
 import os
@@ -130,6 +132,10 @@ class Builder(StandaloneHTMLBuilder):
 
 def setup(app: Sphinx) -> None:
     """Replace the HTML builder, and keep a receipt of each clean build."""
+    # Python would spend two fifths of a short build searching the pages' trees for garbage,
+    # and would search them once more as it exits.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app.add_builder(Builder, override=True)
     app.connect("config-inited", _load_receipt, priority=600)
     app.connect("env-get-outdated", _start_reading)
