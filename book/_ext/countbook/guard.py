@@ -24,7 +24,7 @@ class Guard:
 
     def __init__(self) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="countbook-"))
-        self.closed = False
+        self._closed = False
         self._lock = threading.Lock()
         self._process = subprocess.Popen(
             [sys.executable, "-I", __file__, self.folder],
@@ -46,12 +46,12 @@ class Guard:
     def close(self) -> None:
         """Stop every kernel that is still watched, and wait until that is done."""
         with self._lock:
-            self.closed = True
+            self._closed = True
         self._process.communicate()
 
     def _send(self, line: str) -> bool:
         with self._lock:
-            if self.closed or self._process.stdin is None:
+            if self._closed or self._process.stdin is None:
                 return False
             self._process.stdin.write(f"{line}\n".encode())
             return True

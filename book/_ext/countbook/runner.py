@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
+from uuid import uuid4
 
 import psutil
 from nbclient import NotebookClient
@@ -73,22 +74,6 @@ def _run(notebook: NotebookNode, folder: Path, timeout: int, guard: Guard, share
         record_timing=False,
         extra_arguments=[f"--IPKernelApp.exec_lines={_PREPARE_KERNEL}"],
     )
-    manager: Any = client.create_kernel_manager()
-    manager.connection_file = str(guard.folder / f"kernel-{id(client)}.json")
-    kernels: list[int] = []
-
-    def started(**_: object) -> None:
-        kernels.append(manager.provisioner.pid)
-        guard.watch(kernels[0])
-
-    def reached(cell_index: int, **_: object) -> None:
-        run.cell = cell_index
-
-    def measure(**_: object) -> None:
-        run.cpu = max(run.cpu, _cpu_seconds(kernels[0]))
-
-    client.on_notebook_start, client.on_cell_execute = started, reached
-    client.on_cell_executed = measure
     # The kernel's own log matters only if it dies: what the cells write is in their outputs.
     with TemporaryFile("w+", errors="replace") as log:
         try:
@@ -96,17 +81,36 @@ def _run(notebook: NotebookNode, folder: Path, timeout: int, guard: Guard, share
                 "COUNTBOOK_SHARE": str(share),
                 "LOKY_MAX_CPU_COUNT": share.read_text() or "1",
             }
-            options: dict[str, Any] = {"cwd": str(folder), "env": os.environ | variables}
-            asyncio.run(client.async_execute(stdout=log, stderr=log, **options))
+            launch = {"cwd": str(folder), "env": os.environ | variables}
+            asyncio.run(_execute(client, run, guard, stdout=log, stderr=log, **launch))
         except CellExecutionError as error:
             run.error = _COLOURS.sub("", str(error)).strip()
         except Exception as error:  # a dead kernel or a timeout: the other pages can still run
             log.seek(0)
             run.error = f"{log.read()}\n{type(error).__name__}: {error}".strip()
-    for kernel in kernels:
-        guard.release(kernel)
     run.wall = time.perf_counter() - start
     return run
+
+
+async def _execute(client: NotebookClient, run: Run, guard: Guard, **launch: object) -> None:
+    """Run the cells in a kernel that the guard watches from its first moment."""
+    manager: Any = client.create_kernel_manager()
+    manager.connection_file = str(guard.folder / f"kernel-{uuid4()}.json")
+    await client.async_start_new_kernel(**launch)
+    kernel = manager.provisioner.pid
+    guard.watch(kernel)
+
+    def reached(cell_index: int, **_: object) -> None:
+        run.cell = cell_index
+
+    def measure(**_: object) -> None:
+        run.cpu = max(run.cpu, _cpu_seconds(kernel))
+
+    client.on_cell_execute, client.on_cell_executed = reached, measure
+    try:
+        await client.async_execute()
+    finally:
+        guard.release(kernel)
 
 
 def _cpu_seconds(pid: int) -> float:
