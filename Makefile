@@ -14,6 +14,10 @@ chapter: $(READY)
 	$(if $(NAME),,$(error Name a folder of book/, or . for the pages directly in it: make chapter NAME=latent))
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook $(NAME) $(PAGES)
 
+.PHONY: lab
+lab: $(READY)
+	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.notebooks.lab $(ARGS)
+
 test: $(READY)
 	$(PYTEST) -m "not slow"
 

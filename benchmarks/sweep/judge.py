@@ -14,11 +14,11 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 import countlib as cl
 from benchmarks.sweep.series import awkward
 
-MODELS = ("latent", "glarma", "edarma", "elglm", "blockel")
 #: Every ending but the last is acceptable.
 ENDINGS = ("verified", "verified, with a warning", "not converged", "refused", "wrong")
 
@@ -31,6 +31,19 @@ class Outcome:
     kind: str
     ending: str
     message: str
+
+
+def _is_whole(table: pd.DataFrame) -> bool:
+    """Say whether every entry is finite, apart from the two that are documented to reach +inf.
+
+    Those are an empirical likelihood's statistic outside the hull, and the upper end for a negative
+    binomial shape when the Poisson is not rejected.
+    """
+    may_be_infinite = np.logical_or(
+        table.columns == "statistic", np.outer(table.index == "shape", table.columns == "upper")
+    )
+    values = table.to_numpy(float)
+    return bool((np.isfinite(values) | (may_be_infinite & (values == np.inf))).all())
 
 
 def judge(model: str, number: int) -> Outcome:
@@ -46,7 +59,7 @@ def judge(model: str, number: int) -> Outcome:
             except cl.DataError as error:
                 return Outcome(number, case.kind, "refused", str(error))
         said = " | ".join(dict.fromkeys(str(warning.message) for warning in caught))
-        assert caught or np.isfinite(table.to_numpy(float)).all(), "NaN or inf with no warning"
+        assert caught or _is_whole(table), "NaN or inf with no warning"
         if not fit.converged:
             categories = {warning.category for warning in caught}
             assert cl.ConvergenceWarning in categories, "no convergence, and no warning of it"

@@ -27,4 +27,5 @@ def setup(app: Sphinx) -> ExtensionMetadata:
         part.setup(app)
     for part in (ledger, timings, mathjax, solutions, thebe, citations, preview):
         part.setup(app)
+    app.setup_extension("countbook.notebooks")
     return {"parallel_read_safe": False, "parallel_write_safe": True}
