@@ -80,7 +80,7 @@ def test_as_downloaded_it_needs_no_file_and_leaves_none(run, tmp_path):
     peer = cl.LatentPoisson.from_formula(formula, cl.datasets.load_polio()).fit()
     assert_allclose(page.fits["Latent"].params["Trend"], peer.params["trend"])
     assert len(page.figures) == 3
-    assert list(page.ahead.index[[0, -1]]) == ["1984-01-01", "1984-12-01"]
+    assert list(page.ends.index[[0, -1]]) == ["1984-01-01", "1984-12-01"]
     assert not list(tmp_path.iterdir())
 
 
@@ -124,7 +124,7 @@ def test_blank_cells_become_gaps_and_are_counted(run):
     page = run(frame, COUNT="cases", REGRESSORS="heat", EXPOSURE="People")
     assert "Set aside: 2 of the counts" in page.notes
     assert (page.n, page.gaps, page.fits["NB GLARMA"].nobs) == (99, 3, 96)
-    assert page.forecast is not None
+    assert len(page.ahead) == 12
 
 
 def test_regressors_categories_and_exposure_recover_the_truth_and_reach_the_forecast(run):
@@ -141,6 +141,13 @@ def test_regressors_categories_and_exposure_recover_the_truth_and_reach_the_fore
         assert covers(page, fit, "shift: night", 0.8)
     assert_allclose(np.log(page.forecast.mean), np.log(mean[200:]), atol=0.9)
     assert "Assumed" not in page.notes
+
+
+def test_a_coded_weekend_takes_the_place_of_the_weekly_waves(run):
+    series(70).assign(Weekend=(np.arange(70) % 7 > 4) * 1).to_excel("mine.xlsx", index=False)
+    page = run(FILE="mine.xlsx", COUNT="Cases", CATEGORIES=["Weekend"])
+    assert list(page.X) == ["Intercept", "Trend", "weekend: 1"]
+    assert set(page.fits) >= SERIAL
 
 
 def test_a_short_series_runs(run):
