@@ -9,8 +9,8 @@ PAGE = "book/latent/replication.md"
 
 
 def contents(book):
-    """Every page, the ledger, and the search index."""
-    files = [*book.site.rglob("*.html"), book.site / "ledger.csv"]
+    """Every page and notebook, the ledger, and the search index."""
+    files = [*book.site.rglob("*.html"), *book.site.rglob("*.ipynb"), book.site / "ledger.csv"]
     found = {path.relative_to(book.site): path.read_text(encoding="utf-8") for path in files}
     index = (book.site / "searchindex.js").read_text(encoding="utf-8")
     index = json.loads(index[index.index("(") + 1 : -1])
