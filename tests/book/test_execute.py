@@ -32,7 +32,7 @@ def once(rng):
     X = rng.normal(size=(200, 30))
     return {"determinant": np.linalg.slogdet(X.T @ X)[1], "process": os.getpid()}
 
-study = replicate(once, 40, seed=1)
+study = replicate(once, 40, seed=1, progress=False)
 print(study["determinant"].tobytes().hex(), os.getpid() in study["process"])
 """
 # Cores that the machine lacks cannot be handed out.
@@ -80,7 +80,8 @@ def test_a_study_gives_the_same_bits_whatever_its_share_of_the_cores(tmp_path):
     for cores in (1, 2):
         page = notebook(STUDY)
         assert run(tmp_path, cores, page=page)["page"].error == ""
-        printed.append(page.cells[0].outputs[0].text.split())
+        (output,) = page.cells[0].outputs
+        printed.append(output.text.split())
     assert printed[0][0] == printed[1][0]
     assert [in_the_kernel for _, in_the_kernel in printed] == ["True", "False"]
 
