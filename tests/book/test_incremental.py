@@ -12,6 +12,8 @@ def contents(book):
     """Every page and notebook, the ledger, and the search index."""
     files = [*book.site.rglob("*.html"), *book.site.rglob("*.ipynb"), book.site / "ledger.csv"]
     found = {path.relative_to(book.site): path.read_text(encoding="utf-8") for path in files}
+    # Sphinx adds a checksum to a style sheet's address only if an earlier build has copied it.
+    found = {name: re.sub(r"\.css\?v=\w+", ".css", text) for name, text in found.items()}
     index = (book.site / "searchindex.js").read_text(encoding="utf-8")
     index = json.loads(index[index.index("(") + 1 : -1])
     for words in ("terms", "titleterms"):
