@@ -2,6 +2,9 @@ import os
 
 import pytest
 
+# Test modules both import this and name it as a plugin, which pytest allows only if told first.
+pytest.register_assert_rewrite("tests.book.installed")
+
 
 def pytest_sessionfinish(session):
     """With COUNTLIB_STRICT=1 a skipped test fails the run, since CI has all that tests need."""
