@@ -2,6 +2,8 @@
 
 A test module gets the fixtures by ``pytest_plugins = ["tests.book.installed"]``. They need the
 package index, or uv's cache of it.
+
+PYTEST_DONT_REWRITE, so that a module may also import `Environment` before pytest loads the plugin.
 """
 
 import os
