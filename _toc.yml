@@ -70,6 +70,7 @@ parts:
       - file: book/reference/notation
       - file: book/reference/speed
       - file: book/reference/build
+      - file: book/reference/notebooks
       - file: book/reference/building
       - file: book/reference/contributing
       - file: book/reference/bibliography

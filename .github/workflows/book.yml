@@ -27,7 +27,6 @@ jobs:
       - run: make lint
       - name: Download the asthma data
         run: .venv/bin/python -c "from countlib.datasets import load_asthma; load_asthma()"
-      - run: make test
       - id: pages
         name: Ask for the site's address
         if: github.ref == 'refs/heads/main'
@@ -36,7 +35,8 @@ jobs:
         env:
           COUNTLIB_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
           COUNTLIB_SITE: ${{ steps.pages.outputs.base_url }}
-      - run: make test-site
+      - run: make test
+      - run: make test-slow
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html

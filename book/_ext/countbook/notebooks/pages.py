@@ -1,17 +1,17 @@
 """What the export needs to know of one executable page."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
 from docutils import nodes
-from jupyter_cache import get_cache
 from myst_nb.sphinx_ import SphinxEnvType
 from nbformat.v4 import reads
 from sphinx.environment import BuildEnvironment
+
+from countbook import outputs
 
 #: A notebook, a cell or an output, in nbformat's layout.
 Json: TypeAlias = dict[str, Any]
@@ -32,6 +32,14 @@ def is_heading(node: nodes.Node) -> bool:
     return isinstance(node, nodes.title) and isinstance(node.parent, nodes.section)
 
 
+def _read_cells(path: Path) -> list[Json]:
+    return list(reads(path.read_text(encoding="utf-8")).cells)
+
+
+def _code(cells: list[Json]) -> list[Json]:
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
 @dataclass
 class Page:
     """A page, by its name and its doctree with every reference resolved."""
@@ -48,14 +56,14 @@ class Page:
     @cached_property
     def cells(self) -> list[Json]:
         """The cells as myst-nb read them, with their outputs if it ran them."""
-        config = cast(SphinxEnvType, self.env).mystnb_config
-        notebook = reads(Path(config.output_folder, f"{self.name}.ipynb").read_text("utf-8"))
-        if config.execution_mode == "cache":
-            # A page that wrote to stderr is not in the cache, and has already failed the build.
-            with suppress(KeyError):
-                cache = get_cache(config.execution_cache_path)
-                notebook = cache.merge_match_into_notebook(notebook)[1]
-        return list(notebook.cells)
+        folder = cast(SphinxEnvType, self.env).mystnb_config.output_folder
+        cells = _read_cells(Path(folder, f"{self.name}.ipynb"))
+        entry = self.env.metadata[self.name].get(outputs.ENTRY)
+        # A page that wrote to stderr has left the cache, and has already failed the build.
+        if entry and Path(entry).exists():
+            for cell, executed in zip(_code(cells), _code(_read_cells(Path(entry))), strict=True):
+                cell["outputs"] = executed["outputs"]
+        return cells
 
     @cached_property
     def headings(self) -> Mapping[str, nodes.Element]:
