@@ -1,5 +1,6 @@
 """The parts of the export that need no build: addresses, the reader's copies, and the push."""
 
+import json
 import subprocess
 from pathlib import Path
 
@@ -92,6 +93,20 @@ def test_lab_updates_untouched_copies_and_keeps_edited_ones(tmp_path):
     for version in (b"2", b"3"):
         assert lab.copy(dict.fromkeys(names, version), tmp_path) == [names[1]]
         assert [(tmp_path / name).read_bytes() for name in names] == [version, b"mine", version]
+
+
+@pytest.mark.parametrize(
+    ("change", "kept"), [({}, False), ({"source": "mine"}, True), ({"execution_count": 1}, True)]
+)
+def test_lab_tells_a_notebook_that_was_only_opened_from_one_with_work(change, kept, tmp_path):
+    def notebook(source, change=(), **metadata):
+        cells = [code.code_cell(source) | dict(change)]
+        return json.dumps({"cells": cells, "metadata": metadata}).encode()
+
+    lab.copy({"a.ipynb": notebook("old")}, tmp_path)
+    (tmp_path / "a.ipynb").write_bytes(notebook("old", change, language_info={"version": "3"}))
+    assert lab.copy({"a.ipynb": notebook("new")}, tmp_path) == ["a.ipynb"] * kept
+    assert ('"new"' in (tmp_path / "a.ipynb").read_text()) != kept
 
 
 @pytest.mark.parametrize("record", ["", "[1]", "{}"])

@@ -53,9 +53,16 @@ def code_cell(source: str, *, tags: Iterable[str] = (), outputs: Iterable[Json] 
 
 
 def _folded(cell: Json, title: str) -> Json:
-    """Fold a cell's code. JupyterLab then shows its first line, and Colab the title in that."""
+    """Fold a cell's code. JupyterLab then shows its first line, which is the `title`."""
     cell["metadata"] |= {"jupyter": {"source_hidden": True}, "cellView": "form"}
-    return cell | {"source": f"# @title {title}\n{cell['source']}"}
+    return cell | {"source": f"# {title}\n{cell['source']}"}
+
+
+def titled_for_colab(cell: Json) -> Json:
+    """Mark a folded cell's first line as its title, without which Colab shows none."""
+    if "cellView" not in cell["metadata"]:
+        return cell
+    return cell | {"source": cell["source"].replace("# ", "# @title ", 1)}
 
 
 def _shown(cell: Json) -> Iterator[Json]:
@@ -86,13 +93,13 @@ def from_page(cell: Json, *, outputs: bool) -> Json:
     if _HIDDEN.isdisjoint(tags):
         return copy
     checks = re.search(r"\bpage\.(check|quote)\(", cell["source"])
-    return _folded(copy, "Check the text against this run" if checks else "Code that the book folds")
+    return _folded(copy, "Check the text against this run" if checks else "Unfold to see the code")
 
 
 def comparison(cells: list[Json]) -> list[Json]:
-    """Make the cell that stands in for ``page.quote``, if any of the page's `cells` calls that.
+    """Make the cell that stands in for ``page.quote``, if any of the `cells` calls that.
 
-    A notebook's prose cannot change, so its reader must be told when a number in it is out of date.
+    A notebook's prose cannot change, so its reader must be told when a number is out of date.
     """
     if not any(_QUOTE.search(cell["source"]) for cell in cells):
         return []

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,11 +20,18 @@ _RECORD = ".copied.json"
 
 
 def _digest(content: bytes) -> str:
+    """Digest a reader's work: JupyterLab saves new metadata into a notebook that is only opened."""
+    with suppress(ValueError, KeyError, TypeError):
+        work = [
+            ("".join(cell["source"]), cell.get("execution_count"), cell["metadata"].get("tags"))
+            for cell in json.loads(content)["cells"]
+        ]
+        content = repr(work).encode()
     return hashlib.sha256(content).hexdigest()
 
 
 def copy(files: Mapping[str, bytes], folder: Path) -> list[str]:
-    """Bring the copies in `folder` up to date, but for those that were edited; list those."""
+    """Bring the copies in `folder` up to date, but for those that were edited or run; list those."""
     folder.mkdir(exist_ok=True)
     if not (folder / ".gitignore").exists():
         (folder / ".gitignore").write_text("*\n", encoding="utf-8")

@@ -115,6 +115,8 @@ def write(links: Links, edition: Edition) -> bytes:
         *code.comparison(kept),
         *code.companions(kept, page.source.parent),
     ]
+    if edition.requirement:
+        cells = [code.titled_for_colab(cell) for cell in cells]
     if writer.cited:
         entries = "\n".join(f"- {entry}" for entry in sorted(writer.cited))
         cells += [_markdown("## Works cited"), _markdown(entries)]
