@@ -20,7 +20,7 @@ _RECORD = ".copied.json"
 
 
 def _digest(content: bytes) -> str:
-    """Digest a reader's work: JupyterLab saves new metadata into a notebook that is only opened."""
+    """Digest a reader's work, but not the metadata that JupyterLab saves on opening."""
     with suppress(ValueError, KeyError, TypeError):
         work = [
             ("".join(cell["source"]), cell.get("execution_count"), cell["metadata"].get("tags"))
@@ -31,7 +31,7 @@ def _digest(content: bytes) -> str:
 
 
 def copy(files: Mapping[str, bytes], folder: Path) -> list[str]:
-    """Bring the copies in `folder` up to date, but for those that were edited or run; list those."""
+    """Bring the copies in `folder` up to date, but list and keep any that was edited or run."""
     folder.mkdir(exist_ok=True)
     if not (folder / ".gitignore").exists():
         (folder / ".gitignore").write_text("*\n", encoding="utf-8")
