@@ -4,8 +4,11 @@ VENV = .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY = $(if $(filter file,$(origin VENV)),.venv/.installed)
 PYTEST = "$(BIN)/python" -m pytest --numprocesses auto --dist worksteal
+LIBRARY_TESTS = --ignore tests/book --ignore tests/install
+OTHER = _build/other-environment
 
-.PHONY: book chapter test test-library test-site test-slow lint format setup pins clean
+.PHONY: book chapter lab test test-library test-site test-slow coverage test-python test-lowest
+.PHONY: benchmark sweep plants lint format setup pins clean
 
 book: $(READY)
 	"$(BIN)/jupyter-book" build .
@@ -14,7 +17,6 @@ chapter: $(READY)
 	$(if $(NAME),,$(error Name a folder of book/, or . for the pages directly in it: make chapter NAME=latent))
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook $(NAME) $(PAGES)
 
-.PHONY: lab
 lab: $(READY)
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.notebooks.lab $(ARGS)
 
@@ -22,13 +24,39 @@ test: $(READY)
 	$(PYTEST) -m "not slow"
 
 test-library: $(READY)
-	$(PYTEST) --ignore tests/book --ignore tests/install
+	$(PYTEST) $(LIBRARY_TESTS)
 
 test-site: $(READY)
 	$(PYTEST) -m "site and not slow" tests/book
 
 test-slow: $(READY)
 	$(PYTEST) -m slow
+
+# Coverage sees inside a kernel only when it is not compiled.
+coverage: $(READY)
+	NUMBA_DISABLE_JIT=1 $(PYTEST) $(LIBRARY_TESTS) -m "not heavy and not slow" --cov
+
+test-python: $(READY)
+	"$(BIN)/uv" venv --quiet --clear --python "$(PYTHON)" $(OTHER)
+	"$(BIN)/uv" pip install --quiet --python $(OTHER) --requirement requirements.txt --editable .
+	$(MAKE) test-library VENV=$(OTHER)
+
+# The date gives the old releases dependencies of their own time; newer ones warn about them.
+test-lowest: export UV_EXCLUDE_NEWER = 2025-02-01
+test-lowest: $(READY)
+	"$(BIN)/uv" venv --quiet --clear --python "$(BIN)/python" $(OTHER)
+	"$(BIN)/uv" pip install --quiet --python $(OTHER) --resolution lowest-direct --editable ".[dask]"
+	"$(BIN)/uv" pip install --quiet --python $(OTHER) hypothesis ipython pytest pytest-xdist
+	$(MAKE) test-library VENV=$(OTHER)
+
+benchmark: $(READY)
+	"$(BIN)/python" -m benchmarks $(ARGS)
+
+sweep: $(READY)
+	"$(BIN)/python" -m benchmarks.sweep $(ARGS)
+
+plants: $(READY)
+	"$(BIN)/python" -m benchmarks.plants $(ARGS)
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
@@ -49,7 +77,7 @@ pins: $(READY)
 		--quiet --output-file requirements.txt
 
 clean:
-	rm -rf _build .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf _build .coverage .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 .venv/.installed: requirements.txt pyproject.toml
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv

@@ -12,7 +12,3 @@ def pytest_sessionfinish(session):
     if os.getenv("COUNTLIB_STRICT") == "1" and reporter.stats.get("skipped"):
         reporter.write_line("\nCOUNTLIB_STRICT=1 allows no skipped test.", red=True)
         session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
-
-
-def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: left out of `make test`; run by `make test-slow`")
