@@ -162,8 +162,8 @@ class Comparison:
 def _labelled(fits: Any) -> dict[str, Result]:
     if isinstance(fits, str) or not isinstance(fits, Iterable):
         raise ValueError("fits must be a dict or a list of fits, such as [first, second].")
-    named = isinstance(fits, Mapping | pd.Series)
-    pairs = list(fits.items() if named else enumerate(fits))
+    named = isinstance(fits, Mapping)
+    pairs = list(fits.items() if isinstance(fits, Mapping) else enumerate(fits))
     if not pairs:
         raise ValueError("There are no fits to compare.")
     for key, fit in pairs:

@@ -150,6 +150,15 @@ def test_a_coded_weekend_takes_the_place_of_the_weekly_waves(run):
     assert set(page.fits) >= SERIAL
 
 
+def test_weekdays_alone_are_fitted_with_or_without_the_hint(run):
+    page = run(series(60, "B"))
+    assert set(page.fits) >= GLARMAS
+    assert 'freq="B"' in page.notes
+    page = run(series(60, "B"), READING={"freq": "B"})
+    assert page.seasons == [5]
+    assert set(page.fits) >= SERIAL
+
+
 def test_a_short_series_runs(run):
     page = run(series(12, "MS"))
     assert page.seasons == []
