@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/getting-started
+      - file: book/primer
       - file: book/ledger
       - file: book/errata
   - caption: "Part I: Models for dependent counts"
@@ -60,6 +61,12 @@ parts:
           - file: book/practice/contest
           - file: book/practice/guide
           - file: book/practice/own-data
+  - caption: Teaching
+    chapters:
+      - file: book/practice/teaching
+        sections:
+          - file: book/practice/assignment
+          - file: book/practice/answer-key
   - caption: Reference
     chapters:
       - file: book/reference/api/index
@@ -75,9 +82,11 @@ parts:
       - file: book/reference/datasets
       - file: book/reference/reading
       - file: book/reference/montecarlo
+      - file: book/reference/from-r
       - file: book/reference/notation
       - file: book/reference/speed
       - file: book/reference/build
+      - file: book/reference/notebooks
       - file: book/reference/building
       - file: book/reference/contributing
       - file: book/reference/bibliography
