@@ -15,7 +15,7 @@ from countlib.core.options import Array
 from countlib.core.sandwich import bartlett, lagged_crossproduct, lagged_sums, sandwich
 from countlib.edarma import _kernels, _yule_walker
 from countlib.edarma._constrained import jacobian, matched_lags
-from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, shape_of
+from countlib.edarma._estimate import Estimate, Settings, fitted_acf, shape_of
 from countlib.edarma._weights import horizon, thinned_acf
 
 if TYPE_CHECKING:
@@ -85,9 +85,7 @@ def _likelihood_covariance(
         return at[:p], scale * shape_of(at[:p], at[p:], free)
 
     def everything(at: Array) -> Array:
-        ar, bands = model(at)
-        errors, variances = filtered(z, ar, bands, settings.skip)
-        return np.concatenate([errors, variances, _kernels.autocovariances(ar, bands, 0)])
+        return _kernels.stacked(z, *model(at), settings.skip)
 
     # A last row stands for the logarithm of the scale, which multiplies every variance.
     values, nobs = everything(point), len(z) - settings.skip

@@ -137,6 +137,17 @@ def innovations(z: Array, ar: Array, bands: Array, skip: int) -> tuple[Array, Ar
 
 
 @kernel
+def stacked(z: Array, ar: Array, bands: Array, skip: int) -> Array:
+    """Return the prediction errors, then the variance of each, then the process's variance."""
+    errors, variances = innovations(z, ar, bands, skip)
+    row = np.empty(2 * len(errors) + 1)
+    for t in range(len(errors)):
+        row[t], row[len(errors) + t] = errors[t], variances[min(t, len(variances) - 1)]
+    row[-1] = autocovariances(ar, bands, 0)[0]
+    return row
+
+
+@kernel
 def profile(z: Array, ar: Array, bands: Array, skip: int) -> tuple[float, float]:
     """Return −2/n times eq. (15), less log(2πe), at the best multiple of `bands`; and that one."""
     errors, variances = innovations(z, ar, bands, skip)
@@ -207,9 +218,13 @@ def _first_order_loss(phi: float, chi: float, z: Array, skip: int) -> float:
         before, after, t = after, after + gap, t + 1
     error /= before
     later, earlier = z[t:], z[t - 1 :]
-    for s in range(len(later)):
+    for s in range(0, len(later) - 1, 2):  # Two at a time, so that each waits on half as many.
+        first, second = later[s] - phi * earlier[s], later[s + 1] - phi * later[s]
+        steady += error**2 + (first - chi * error) ** 2
+        error = second - chi * first + chi**2 * error
+    if len(later) % 2:
         steady += error**2
-        error = later[s] - phi * earlier[s] - chi * error
+        error = z[-1] - phi * z[-2] - chi * error
     squares += steady + error**2 * before / after
     return np.log(squares / size) + np.log(after) / size if squares > 0 else np.inf
 
