@@ -13,12 +13,14 @@ The error of an estimate is then a mixture of Theorem 1's normal laws, whose qua
 give the interval.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
 from countlib.core.options import Array
 from countlib.latent._covariance import plain_covariance
-from countlib.latent._kernels import BATCH, eliminate, filtered_products, geometric_sums
+from countlib.latent._kernels import geometric_sums, restricted_loglike
 
 # Midpoints along artanh ρ, log s and w, where s² = σ² (1 − ρ(1)²). The data fix s far better than
 # σ, so in these coordinates the weight does not lie on a thin ridge that a grid would miss.
@@ -82,38 +84,39 @@ def weigh_processes(y: Array, mean: Array, X: Array) -> tuple[Array, Array, Arra
 
 def _zoom(working: Array, mean: Array, box: Array, largest: float) -> Array:
     """Lay a grid over the box, and narrow the box until the weight is spread across it."""
+    shape = tuple(np.where(box[:, 1] > box[:, 0], _CELLS, 1).tolist())
+    cells = _cell_numbers(shape)
     while True:
-        widths = box[:, 1] - box[:, 0]
-        shape = np.where(widths > 0, _CELLS, 1)
-        steps = widths / shape
-        cells = np.indices(shape.tolist()).reshape(3, -1)
-        fisher, log_s, white = box[:, :1] + steps[:, None] * (cells + 0.5)
-        rho = np.tanh(fisher)
-        variance = np.exp(2 * log_s) / (1 - ((1 - white) * rho) ** 2)
-        # The prior weight of a cell: its volume in ρ, w and σ, with σ cut off at the largest.
-        edges = np.minimum(np.sqrt(variance) * np.exp([[-steps[1] / 2], [steps[1] / 2]]), largest)
-        volume = (1 - rho**2) * steps[0] * (steps[2] or 1) * (edges[1] - edges[0])
-        log_prior = np.log(np.maximum(volume, 1e-300))
-        log_weight = log_prior + restricted_loglike(working, mean, rho, variance, white)
-        heavy = cells[:, log_weight > log_weight.max() - _NEGLIGIBLE]
+        steps = (box[:, 1] - box[:, 0]) / shape
+        rho, variance, white, log_weight = grid = _prior(box[:, 0], steps, shape, largest)
+        log_weight += restricted_loglike(working, mean, rho, variance, white)
+        heavy = cells.compress(log_weight > log_weight.max() - _NEGLIGIBLE, axis=1)
         first = np.maximum(heavy.min(axis=1) - 1, 0)
         last = np.minimum(heavy.max(axis=1) + 2, shape)
         weights = _normalised(log_weight)
         # The midpoint rule is accurate once the weight has an SD of about a cell.
         spread = cells**2 @ weights - (cells @ weights) ** 2
-        if ((spread > 1) | (last - first > 0.7 * shape)).all() or steps[1] < 1e-6:
-            return np.array([rho, variance, white, log_weight])
-        box = box[:, :1] + steps[:, None] * np.column_stack([first, last])
+        if ((spread > 1) | (last - first > np.multiply(0.7, shape))).all() or steps[1] < 1e-6:
+            return grid
+        box = box[:, :1] + steps[:, None] * np.array([first, last]).T
 
 
-def restricted_loglike(
-    working: Array, mean: Array, rho: Array, variance: Array, white: Array
-) -> Array:
-    """Return −(log|V| + log|X'V⁻¹X| + z'Pz)/2 for each process, where `working` is [X, z]."""
-    persistent, white = variance * (1 - white), variance * white
-    batches = (slice(first, first + BATCH) for first in range(0, len(rho), BATCH))
-    sums = (filtered_products(working, mean, rho[i], persistent[i], white[i]) for i in batches)
-    return -np.concatenate([eliminate(*each) for each in sums]) / 2
+@cache
+def _cell_numbers(shape: tuple[int, ...]) -> Array:
+    return np.indices(shape, dtype=float).reshape(3, -1)
+
+
+def _prior(corner: Array, steps: Array, shape: tuple[int, ...], largest: float) -> Array:
+    """Return ρ, σ², w and the log of the prior weight at the middle of each cell."""
+    fisher, log_s, white = (corner[j] + steps[j] * np.arange(0.5, shape[j]) for j in range(3))
+    rho = np.tanh(fisher)[:, None, None]
+    sd = np.exp(log_s)[:, None] / np.sqrt(1 - ((1 - white) * rho) ** 2)
+    # The weight of a cell is its volume in ρ, w and σ, with σ cut off at the largest.
+    low, high = (np.minimum(sd * np.exp(side * steps[1]), largest) for side in (-0.5, 0.5))
+    volume = (1 - rho**2) * steps[0] * (steps[2] or 1) * (high - low)
+    grid = np.empty((4, *shape))
+    grid[0], grid[1], grid[2], grid[3] = rho, sd**2, white, np.log(np.maximum(volume, 1e-300))
+    return grid.reshape(4, -1)
 
 
 def _normalised(log_weight: Array) -> Array:

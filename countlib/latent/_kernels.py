@@ -6,7 +6,7 @@ from countlib.core.compiled import kernel
 from countlib.core.options import Array
 
 # The filter takes this many processes at a time, so that its arrays stay in the processor's cache.
-BATCH = 128
+_BATCH = 128
 
 
 @kernel
@@ -36,10 +36,26 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
 
 
 @kernel
-def filtered_products(
+def restricted_loglike(Z: Array, mu: Array, rho: Array, variance: Array, white: Array) -> Array:
+    """Return −(log|V| + log|X'V⁻¹X| + z'Pz)/2 for each latent process, where Z is [X, z]."""
+    loglike, persistent, noise = np.empty(len(rho)), np.empty(len(rho)), np.empty(len(rho))
+    for g in range(len(rho)):
+        persistent[g], noise[g] = variance[g] * (1 - white[g]), variance[g] * white[g]
+    for first in range(0, len(rho), _BATCH):
+        last = first + _BATCH
+        products, log_det = _filtered_products(
+            Z, mu, rho[first:last], persistent[first:last], noise[first:last]
+        )
+        for g, deviance in enumerate(_eliminate(products, log_det)):
+            loglike[first + g] = -deviance / 2
+    return loglike
+
+
+@kernel
+def _filtered_products(
     Z: Array, mu: Array, rho: Array, persistent: Array, white: Array
 ) -> tuple[Array, Array]:
-    """Return Z'V⁻¹Z (lower triangle) and log|V| for up to `BATCH` matrices V, by Kalman's filter.
+    """Return Z'V⁻¹Z (lower triangle) and log|V| for up to `_BATCH` matrices V, by Kalman's filter.
 
     V is the covariance of an AR(1) with coefficient rho and variance `persistent`, plus
     independent noise of variance `white` + 1/μ_t. The last axis runs over the candidates, and is
@@ -47,10 +63,10 @@ def filtered_products(
     """
     n, p = Z.shape
     m = len(rho)
-    products, log_det, running = np.zeros((p, p, BATCH)), np.zeros(m), np.ones(m)
-    state, P = np.zeros((p, BATCH)), persistent.copy()
+    products, log_det, running = np.zeros((p, p, _BATCH)), np.zeros(m), np.ones(m)
+    state, P = np.zeros((p, _BATCH)), persistent.copy()
     # Four times are taken at once, which saves most of the trips to memory.
-    errors, precision, gain = np.zeros((p, 4, BATCH)), np.zeros((4, BATCH)), np.zeros((4, BATCH))
+    errors, precision, gain = np.zeros((p, 4, _BATCH)), np.zeros((4, _BATCH)), np.zeros((4, _BATCH))
     for t in range(0, n, 4):
         precision[n - t :] = 0.0  # Times past the end add nothing.
         for k in range(min(4, n - t)):
@@ -85,8 +101,8 @@ def filtered_products(
 
 
 @kernel
-def eliminate(products: Array, log_det: Array) -> Array:
-    """Return log|V| + log|X'V⁻¹X| + z'Pz from `filtered_products` of Z = [X, z].
+def _eliminate(products: Array, log_det: Array) -> Array:
+    """Return log|V| + log|X'V⁻¹X| + z'Pz from `_filtered_products` of Z = [X, z].
 
     Eliminating the regressors one by one leaves z'Pz, and the pivots multiply to |X'V⁻¹X|.
     """

@@ -283,7 +283,7 @@ def default_lags(nobs: int) -> int:
 
 
 def _by_lag(values: Array, name: str) -> pd.Series:
-    return pd.Series(values, index=pd.RangeIndex(len(values), name="lag"), name=name)
+    return pd.Series(values, index=pd.RangeIndex(len(values), name="lag"), name=name, copy=False)
 
 
 def _warn_no_variance(fallback: str) -> None:

@@ -14,8 +14,7 @@ def latent_matrix(n, rho, variance, white):
 
 
 @pytest.mark.parametrize(("n", "level"), [(168, 1), (165, 1e-9), (166, 1e9)])
-def test_restricted_likelihood_is_the_density_of_the_contrasts(monkeypatch, polio, fit, n, level):
-    monkeypatch.setattr(averaged, "BATCH", 2)
+def test_restricted_likelihood_is_the_density_of_the_contrasts(polio, fit, n, level):
     X, mu = polio[1].to_numpy()[:n], fit.fittedvalues.to_numpy()[:n]
     z, K = (polio[0].to_numpy()[:n] / mu - 1) / np.sqrt(level), null_space(X.T)
     mu = mu * level
@@ -24,8 +23,10 @@ def test_restricted_likelihood_is_the_density_of_the_contrasts(monkeypatch, poli
         multivariate_normal(cov=K.T @ (np.diag(1 / mu) + latent_matrix(n, *p)) @ K).logpdf(z @ K)
         for p in grid
     ]
-    ours = averaged.restricted_loglike(np.column_stack([X, z]), mu, *grid.T.copy())
-    assert_allclose(np.diff(ours), np.diff(dense), atol=1e-8)
+    # Enough copies to fill more than one of the filter's batches.
+    copies = np.tile(grid.T, 44).copy()
+    ours = averaged.restricted_loglike(np.column_stack([X, z]), mu, *copies).reshape(-1, 3)
+    assert_allclose(np.diff(ours) - np.diff(dense), 0, atol=1e-8)
 
 
 def test_the_interval_holds_its_share_of_the_mixture(monkeypatch, polio):
