@@ -35,7 +35,7 @@ def assert_at_maximum(fit):
     assert np.linalg.eigvalsh(fit.model.hessian(fit.params)).max() < 0
 
 
-@pytest.mark.parametrize("method", ["newton", "scoring"])
+@pytest.mark.parametrize("method", ["newton", pytest.param("scoring", marks=pytest.mark.heavy)])
 @pytest.mark.parametrize(
     "case", [c if c["data"] == "polio" else pytest.param(c, marks=pytest.mark.heavy) for c in PEERS]
 )
@@ -132,6 +132,14 @@ def test_the_covariance_inverts_the_information(example):
     assert_allclose(fit.cov_params(), np.linalg.inv(-model.hessian(fit.params)), rtol=1e-5)
     expected = np.linalg.inv(model.information(fit.params))
     assert_allclose(model.fit(information="expected").cov_params(), expected, rtol=1e-8)
+
+
+def test_a_newton_step_solves_the_hessian(polio):
+    model = cl.GLARMA(*polio, ma=[1, 2, 5])
+    history = model.fit().history
+    assert history.iloc[2, :2].tolist() == ["newton", 1]
+    before, after = history.iloc[1:3, 3:].to_numpy(float)
+    assert_allclose(after - before, -np.linalg.solve(model.hessian(before), model.score(before)))
 
 
 def test_it_converges_where_plain_newton_fails(polio):
