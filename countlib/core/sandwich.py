@@ -3,11 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from countlib.core._kernels import causal_filter, lagged_products
+from countlib.core._kernels import lagged_products
+from countlib.core.correlation import Correlation
 from countlib.core.options import Array
-
-# Up to this many lags, a direct sum is quicker than a Fourier transform.
-_DIRECT_LAGS = 100
 
 
 def sandwich(bread: Array, meat: Array) -> Array:
@@ -33,18 +31,7 @@ def lagged_crossproduct(rows: Array, weights: Array) -> Array:
     >>> lagged_crossproduct(np.ones((3, 1)), np.array([1.0, 0.5]))
     array([[5.]])
     """
-    nobs = len(rows)
-    one_sided = np.array(weights[:nobs], dtype=float)
-    one_sided[0] /= 2
-    if len(one_sided) <= _DIRECT_LAGS + 1:
-        half = causal_filter(np.ascontiguousarray(rows), one_sided).T @ rows
-    else:
-        from scipy import fft
-
-        size = fft.next_fast_len(nobs + len(one_sided), real=True)
-        response = fft.rfft(one_sided, size)
-        filtered = (fft.irfft(fft.rfft(column, size) * response, size)[:nobs] for column in rows.T)
-        half = np.array([column @ rows for column in filtered])
+    half = Correlation(weights, len(rows)).earlier(rows).T @ rows
     return half + half.T
 
 
