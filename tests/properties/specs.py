@@ -140,8 +140,13 @@ SPECS = [
 ]
 
 
-def each(specs):
-    return pytest.mark.parametrize("spec", specs, ids=lambda spec: spec.name)
+def each(specs, *, profiles=False):
+    """Run a test on each spec. One that finds many `profiles` is slow without compilation."""
+    cases = []
+    for spec in specs:
+        heavy = profiles and spec in EMPIRICAL and spec not in ONE_OF_EACH
+        cases.append(pytest.param(spec, id=spec.name, marks=[pytest.mark.heavy] if heavy else []))
+    return pytest.mark.parametrize("spec", cases)
 
 
 _ONE_OF_EACH = {

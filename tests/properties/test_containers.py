@@ -68,7 +68,7 @@ def test_every_container_and_type_gives_the_same_answer(spec):
         assert_allclose(answers(fit), expected, rtol=1e-9, atol=1e-12, err_msg=name)
 
 
-@each(SPECS)
+@each(SPECS, profiles=True)
 @pytest.mark.parametrize(
     "form", [lambda x: x, lambda x: np.array(x, order="C")], ids=["pandas", "numpy"]
 )

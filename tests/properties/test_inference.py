@@ -44,7 +44,7 @@ def assert_nested(fit, **options):
     assert (np.diff(ends, axis=0) > 0).all()
 
 
-@each(SPECS)
+@each(SPECS, profiles=True)
 def test_intervals_nest_by_level_around_the_estimate(spec):
     assert_nested(spec.fitted)
 
@@ -63,7 +63,7 @@ def test_the_other_intervals_nest_too(name, options):
     assert_nested(next(spec for spec in SPECS if spec.name == name).fitted, **options)
 
 
-@each(SPECS)
+@each(SPECS, profiles=True)
 def test_an_interval_reaches_zero_at_the_level_of_its_p_value(spec):
     row = spec.table.loc[spec.term]
     ends = spec.fitted.conf_int(row["pvalue"]).loc[spec.term]

@@ -57,7 +57,7 @@ def test_a_summary_shows_every_estimate_as_text_and_as_html(spec):
     assert "200 observations" in repr(spec.fitted)
 
 
-@each(SPECS)
+@each(SPECS, profiles=True)
 def test_a_result_pickles_before_and_after_use(spec):
     for fit in (spec.fit(spec.data), spec.fitted):
         loaded = pickle.loads(pickle.dumps(fit))

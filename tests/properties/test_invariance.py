@@ -29,7 +29,7 @@ def assert_same_model(fit, original):
         assert ours.statistic == pytest.approx(theirs.statistic, rel=1e-5)
 
 
-@each(REGRESSIONS)
+@each(REGRESSIONS, profiles=True)
 @pytest.mark.parametrize("units", [[1e-3, 1e9, 7, 1e-9], [-1, -1e-6, 1, 1e6]], ids=["size", "sign"])
 def test_units_and_order_change_only_what_is_in_those_units(spec, units):
     order = np.random.default_rng(len(spec.name)).permutation(4)
@@ -45,7 +45,7 @@ def test_units_and_order_change_only_what_is_in_those_units(spec, units):
     assert_same_model(fit, spec.fitted)
 
 
-@each(REGRESSIONS)
+@each(REGRESSIONS, profiles=True)
 def test_shifting_a_regressor_changes_only_the_intercept(spec):
     shifts = [0, 2020, -3, 1e5]
     fit = refit(spec, X=lambda X: X + shifts)
@@ -76,7 +76,7 @@ def test_a_formula_gives_the_fit_of_its_columns(spec):
     assert_same_model(fit, spec.fitted)
 
 
-@each([spec for spec in SPECS if spec.model is cl.ELGLM])
+@each([spec for spec in SPECS if spec.model is cl.ELGLM], profiles=True)
 def test_independent_rows_may_come_in_any_order(spec):
     order = np.random.default_rng(1).permutation(200)
     fit = spec.fit({name: values.iloc[order] for name, values in spec.data.items()})
