@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from tests.book.installed import ROOT, Environment
 
 pytest_plugins = ["tests.book.installed"]
