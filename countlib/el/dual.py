@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from countlib.core.errors import DataError
 from countlib.core.inputs import as_matrix
 from countlib.core.options import Array
 from countlib.el import _kernels
@@ -16,6 +17,8 @@ REASONS = {
     _kernels.BOUNDARY: "Zero is on the boundary of the convex hull of the estimating functions, or "
     "within rounding of it, so the hypothesis leaves some observation no weight.",
     _kernels.UNDEFINED: "The estimating functions are not finite under the hypothesis.",
+    _kernels.ABOVE: "On the way to the hypothesis the statistic rose far beyond any critical "
+    "value. It was not followed further, and is given as infinite.",
 }
 
 
@@ -70,8 +73,8 @@ def solve(values: Any) -> Solution:
     # Powers of two change no digit, and keep the squares of extreme values finite.
     scale = np.ldexp(1.0, np.frexp(scale)[1] - 1)
     with np.errstate(all="ignore"):
-        status, statistic, multiplier, _, weights, _ = _kernels.solve_dual(
-            g / scale, np.ones(len(g)), np.zeros(g.shape[1])
+        status, statistic, multiplier, weights, _ = _kernels.solve_dual(
+            g / scale, np.ones(len(g)), np.zeros(g.shape[1]), 1e-10, np.inf
         )
     if status != _kernels.INSIDE:
         return Solution(np.inf, reason=explain(status))
@@ -81,5 +84,8 @@ def solve(values: Any) -> Solution:
 def explain(status: int) -> str:
     """Say why a statistic is infinite; a solver that gave up has no answer, and so raises."""
     if status == _kernels.STALLED:
-        raise ArithmeticError("The dual problem of empirical likelihood did not converge.")
+        raise DataError(
+            "The weights under the hypothesis were not found: the estimating functions span too "
+            "many orders of magnitude there. Test a value nearer to the estimate."
+        )
     return REASONS[status]

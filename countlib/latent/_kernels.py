@@ -1,11 +1,12 @@
 """The compiled loops of the bias adjustment and of the restricted likelihood."""
 
-import math
-
 import numpy as np
 
 from countlib.core.compiled import kernel
 from countlib.core.options import Array
+
+# The filter takes this many processes at a time, so that its arrays stay in the processor's cache.
+BATCH = 128
 
 
 @kernel
@@ -17,7 +18,7 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
         q = 0.0
         for j in range(p):
             q += XG[t, j] * X[t, j]
-        shrunk[t] = mu[t] * math.exp(-q / 2)
+        shrunk[t] = mu[t] * np.exp(-q / 2)
     top, bottom = np.zeros(nlags + 1), np.zeros(nlags + 1)
     for t in range(n):
         top[0] -= mu[t]
@@ -26,7 +27,7 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
             q = 0.0
             for j in range(p):
                 q += XG[t, j] * X[s, j]
-            cross = math.exp(-q)
+            cross = np.exp(-q)
             both = shrunk[t] * shrunk[s] * cross  # μ̂_t μ̂_s g_(t,h)
             hidden = both - (mu[t] * shrunk[s] + shrunk[t] * mu[s]) * cross + mu[t] * mu[s]
             top[h] += (y[t] - mu[t]) * (y[s] - mu[s]) + hidden
@@ -38,7 +39,7 @@ def adjusted_sums(y: Array, mu: Array, X: Array, XG: Array, nlags: int) -> tuple
 def filtered_products(
     Z: Array, mu: Array, rho: Array, persistent: Array, white: Array
 ) -> tuple[Array, Array]:
-    """Return Z'V⁻¹Z (lower triangle) and log|V| for many V, by Kalman's filter.
+    """Return Z'V⁻¹Z (lower triangle) and log|V| for up to `BATCH` matrices V, by Kalman's filter.
 
     V is the covariance of an AR(1) with coefficient rho and variance `persistent`, plus
     independent noise of variance `white` + 1/μ_t. The last axis runs over the candidates, and is
@@ -46,31 +47,61 @@ def filtered_products(
     """
     n, p = Z.shape
     m = len(rho)
-    products, log_det = np.zeros((p, p, m)), np.zeros(m)
-    state, errors = np.zeros((p, m)), np.empty((p, m))
-    P, precision, running = persistent.copy(), np.empty(m), np.ones(m)
-    for t in range(n):
-        # A mean that has underflowed says nothing; the floor keeps its variance finite.
-        poisson = 1 / max(mu[t], 1e-30)
-        for g in range(m):
-            precision[g] = 1 / (P[g] + white[g] + poisson)
-            running[g] *= precision[g]
-        if t % 8 == 7 or t == n - 1:
+    products, log_det, running = np.zeros((p, p, BATCH)), np.zeros(m), np.ones(m)
+    state, P = np.zeros((p, BATCH)), persistent.copy()
+    # Four times are taken at once, which saves most of the trips to memory.
+    errors, precision, gain = np.zeros((p, 4, BATCH)), np.zeros((4, BATCH)), np.zeros((4, BATCH))
+    for t in range(0, n, 4):
+        precision[n - t :] = 0.0  # Times past the end add nothing.
+        for k in range(min(4, n - t)):
+            # A mean that has underflowed says nothing; the floor keeps its variance finite.
+            poisson = 1 / max(mu[t + k], 1e-30)
             for g in range(m):
-                log_det[g] -= math.log(running[g])
-                running[g] = 1.0
+                f = 1 / (P[g] + white[g] + poisson)
+                precision[k, g], gain[k, g] = f, P[g] * f
+                running[g] *= f
+                P[g] = rho[g] ** 2 * (P[g] * (1 - P[g] * f) - persistent[g]) + persistent[g]
+        second, third, fourth = min(t + 1, n - 1), min(t + 2, n - 1), min(t + 3, n - 1)
         for i in range(p):
-            z = Z[t, i]
+            z = Z[t, i], Z[second, i], Z[third, i], Z[fourth, i]
             for g in range(m):
-                errors[i, g] = z - state[i, g]
-            for g in range(m):
-                state[i, g] = rho[g] * (state[i, g] + P[g] * precision[g] * errors[i, g])
+                predicted = state[i, g]
+                for k in range(4):
+                    errors[i, k, g] = error = z[k] - predicted
+                    predicted = rho[g] * (predicted + gain[k, g] * error)
+                state[i, g] = predicted
             for j in range(i + 1):
                 for g in range(m):
-                    products[i, j, g] += errors[i, g] * errors[j, g] * precision[g]
-        for g in range(m):
-            P[g] = rho[g] ** 2 * (P[g] * (1 - P[g] * precision[g]) - persistent[g]) + persistent[g]
+                    total = 0.0
+                    for k in range(4):
+                        total += errors[i, k, g] * errors[j, k, g] * precision[k, g]
+                    products[i, j, g] += total
+        if t % 8 == 4 or t + 4 >= n:
+            for g in range(m):
+                if t + 4 >= n or not 1e-60 < running[g] < 1e60:
+                    log_det[g] -= np.log(running[g])
+                    running[g] = 1.0
     return products, log_det
+
+
+@kernel
+def eliminate(products: Array, log_det: Array) -> Array:
+    """Return log|V| + log|X'V⁻¹X| + z'Pz from `filtered_products` of Z = [X, z].
+
+    Eliminating the regressors one by one leaves z'Pz, and the pivots multiply to |X'V⁻¹X|.
+    """
+    p, m = len(products), len(log_det)
+    for j in range(p - 1):
+        for g in range(m):
+            products[j, j, g] = max(products[j, j, g], 1e-300)
+            log_det[g] += np.log(products[j, j, g])
+        for i in range(j + 1, p):
+            for k in range(j + 1, i + 1):
+                for g in range(m):
+                    products[i, k, g] -= products[i, j, g] * (products[k, j, g] / products[j, j, g])
+    for g in range(m):
+        log_det[g] += products[p - 1, p - 1, g]
+    return log_det
 
 
 @kernel

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg
 
 import countlib as cl
 from countlib.blockel._blocks import Blocks
-from countlib.blockel._calibration import Reference, Satterthwaite
-from countlib.blockel._working import fit_working, wanted_length
+from countlib.blockel._calibration import Satterthwaite
+from countlib.blockel._working import Working, fit_working, wanted_length
+from countlib.core.correlation import Correlation
 from countlib.core.design import make_design
 
 
@@ -13,7 +14,8 @@ from countlib.core.design import make_design
 @pytest.mark.parametrize("tested", [[1], [0, 2]])
 def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested):
     X, acf = series(80)[1], np.r_[1, 0.5 * 0.8 ** np.arange(1, 80)]
-    scores, slopes = X * np.linspace(1, 2, 80)[:, None], X * np.linspace(3, 1, 80)[:, None]
+    factors = np.linspace(1, 2, 80), np.linspace(3, 1, 80)
+    scores, slopes = (X * factor[:, None] for factor in factors)
     blocks, L, R, r = Blocks(80, m, d), membership(80, m, d), linalg.toeplitz(acf), len(tested)
     loadings = scores @ np.linalg.inv(slopes.T * L.sum(axis=0) @ scores)
     influence = L.sum(axis=0)[:, None] * loadings
@@ -25,22 +27,53 @@ def test_the_moments_agree_with_dense_matrices(series, membership, m, d, tested)
     wishart = r * (r + 1) / (squares * ((L @ L[len(L) // 2] / m) ** 2).sum())
     true = influence[:, tested].T @ R @ influence[:, tested]
     scale = np.trace(np.linalg.solve(each.sum(axis=0), true)) / r * wishart / (wishart - r + 1)
-    law = Satterthwaite(blocks, scores, slopes, acf).reference(np.eye(3)[tested])
-    np.testing.assert_allclose(law, (scale, r, wishart - r + 1), rtol=1e-9)
+    law = Satterthwaite(blocks, Working(X, *factors, Correlation(acf, 80))).reference(
+        np.eye(3)[tested]
+    )
+    np.testing.assert_allclose(law[:3], (scale, r, wishart - r + 1), rtol=1e-9)
+
+
+def test_long_blocks_which_take_the_fourier_transform_agree_with_dense_matrices(membership):
+    n, acf = 260, np.r_[1, 0.5 * 0.97 ** np.arange(1, 260)]
+    L, R = membership(n, 110, 5), linalg.toeplitz(acf)
+    shares = L.sum(axis=0) / L.sum()
+    sums = L @ (np.eye(n) - shares) / L.sum()
+    law = Satterthwaite(Blocks(n, 110, 5), of_a_mean(n, acf)).reference(np.eye(1))
+    assert law.scale == pytest.approx(shares @ R @ shares / np.trace(sums @ R @ sums.T))
+
+
+def test_the_working_model_weights_the_scores_by_the_quadratic_variance(series):
+    y, X = series()
+    design, mean = make_design(y, X), np.exp(X @ [1, 1, 0.5])
+    working = fit_working(design, mean, 0.4)
+    np.testing.assert_allclose(working.gains * working.slopes, mean / (1 + 0.4 * mean))
+
+
+def test_the_working_model_allows_for_what_the_regression_absorbs():
+    # The residuals of white noise about 15 slow waves are negatively correlated at short lags.
+    X = np.cos(np.pi * np.outer(np.arange(60) + 0.5, np.arange(15)) / 60)
+    first_lags = []
+    for seed in range(20):
+        y = np.random.default_rng(seed).poisson(50, 60)
+        first_lags.append(cl.BlockEL(y, X)._pilot.working.correlation.acf[1])
+    assert -0.05 < np.mean(first_lags) < 0.2
+
+
+def of_a_mean(n, acf=(1.0,)):
+    return Working(np.ones((n, 1)), np.ones(n), np.ones(n), Correlation(np.array(acf), n))
 
 
 def test_separate_blocks_of_a_mean_give_students_correction():
-    ones = np.ones((100, 1))
-    law = Satterthwaite(Blocks(100, 5, 5), ones, ones, np.ones(1)).reference(np.eye(1))
-    np.testing.assert_allclose(law, (20 / 19, 1, 20))
+    law = Satterthwaite(Blocks(100, 5, 5), of_a_mean(100)).reference(np.eye(1))
+    np.testing.assert_allclose(law[:3], (20 / 19, 1, 20))
 
 
-@pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-20])
-def test_critical_values_invert_the_p_values(alpha):
-    f, chi2 = Reference(3.0, 2, 11.5), Reference(3.0, 2)
-    assert stats.f.sf(f.critical(alpha) / 6, 2, 11.5) == pytest.approx(alpha, rel=1e-6, abs=0)
-    for law in (f, chi2):
-        assert law.pvalue(law.critical(alpha)) == pytest.approx(alpha, rel=1e-6, abs=0)
+def test_the_likelihood_of_a_fit_uses_no_calibration_for_independent_rows(series):
+    fit = cl.BlockEL(*series()).fit()
+    assert "referred to 2 × F(2, " in fit.likelihood.test({"x1": 1, "x2": 0.5}).note
+    for method in (fit.likelihood.bootstrap, fit.likelihood.bartlett_factor):
+        with pytest.raises(ValueError, match="block means are not"):
+            method("x1")
 
 
 @pytest.mark.parametrize("rho", [-0.6, 0.0, 0.85])
@@ -48,7 +81,7 @@ def test_the_working_model_recovers_the_autocorrelations(rho):
     mean = np.full(30_000, 10.0)
     y = cl.latent.simulate(mean, log_variance=0.1, ar=[rho], seed=1)
     gamma = np.expm1(0.1 * rho ** np.arange(6))
-    acf = fit_working(make_design(y, np.ones(len(y))), mean).acf
+    acf = fit_working(make_design(y, np.ones(len(y))), mean, 0.0).correlation.acf
     np.testing.assert_allclose(acf[1:6], 10 * gamma[1:] / (1 + 10 * gamma[0]), atol=0.06)
 
 
@@ -56,15 +89,15 @@ def test_the_working_model_recovers_the_autocorrelations(rho):
 def test_the_working_model_recovers_the_variance(family, power):
     mean = np.geomspace(20, 2000, 5000)
     y = cl.latent.simulate(mean, log_variance=0, family=family, seed=1)
-    sd = fit_working(make_design(y, np.ones(len(y))), mean).sd
+    sd = fit_working(make_design(y, np.ones(len(y))), mean, 0.0).gains
     assert (sd[-1] / sd[0]) ** 2 == pytest.approx(100**power)
 
 
 def test_the_wanted_length_is_the_known_optimum_for_a_mean():
     n, rho = 20_000, 0.8
     optimum = (1.5 * n * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
-    assert wanted_length(np.ones((n, 1)), rho ** np.arange(300)) == pytest.approx(optimum, abs=1)
-    assert wanted_length(np.ones((1000, 1)), np.ones(1)) == 10
+    assert wanted_length(of_a_mean(n, rho ** np.arange(300))) == pytest.approx(optimum, abs=1)
+    assert wanted_length(of_a_mean(1000)) == 10
 
 
 def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
@@ -76,10 +109,11 @@ def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
     assert "would be too few" in capped.summary().notes[0]
 
 
+@pytest.mark.heavy
 def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
     rejected = []
     for seed in range(400):
-        fit = cl.BlockEL(*series(300, seed, rho=0.7, log_variance=0.03), 5, 2).fit()
+        fit = cl.BlockEL(*series(300, seed, rho=0.7, log_variance=0.03), 5, block_step=2).fit()
         tests = (
             fit.el_test({"x1": 1}, calibration=c) for c in ("satterthwaite", "chi2", "unscaled")
         )
@@ -92,10 +126,10 @@ def test_the_default_holds_its_level_where_the_printed_test_does_not(series):
 def test_a_resample_is_a_fit_to_joined_blocks_of_rows(series, variance):
     y, X = series(103)
     offset = np.sin(np.arange(103)) / 4
-    fit = cl.BlockEL(y, X, 6, 2, offset=offset, **variance).fit()
+    fit = cl.BlockEL(y, X, 6, block_step=2, offset=offset, **variance).fit()
     starts = 2 * np.random.default_rng(3).integers(fit.nblocks, size=18)
     rows = np.concatenate([np.arange(start, start + 6) for start in starts])[:103]
-    again = cl.BlockEL(y[rows], X[rows], 6, 2, offset=offset[rows], **variance).fit()
+    again = cl.BlockEL(y[rows], X[rows], 6, block_step=2, offset=offset[rows], **variance).fit()
     expected = again.el_test(fit.params[["x1"]], calibration="unscaled").statistic
     only = fit.critical_value("x1", 0.5, calibration="bootstrap", replications=1, seed=3)
     assert only == pytest.approx(expected, rel=1e-6)

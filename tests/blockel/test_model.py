@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import linalg, optimize, stats
 
 import countlib as cl
+from countlib.blockel._plots import draw_sensitivity
 
 
 def test_polio_estimates_are_those_of_table_5(polio):
@@ -23,7 +24,9 @@ def test_the_estimate_is_a_weighted_glm(series, membership, m, d, sigma2):
     y, X = series()
     offset, L = np.sin(np.arange(len(y))) / 4, membership(len(y), m, d)
     variance = "linear" if sigma2 is None else "quadratic"
-    fit = cl.BlockEL(y, X, m, d, variance=variance, overdispersion=sigma2, offset=offset).fit()
+    fit = cl.BlockEL(
+        y, X, m, block_step=d, variance=variance, overdispersion=sigma2, offset=offset
+    ).fit()
     family = sm.families.Poisson() if sigma2 is None else sm.families.NegativeBinomial(alpha=sigma2)
     peer = sm.GLM(y, X, family, offset=offset, freq_weights=L.sum(axis=0)).fit(tol=1e-13)
     np.testing.assert_allclose(fit.params, peer.params, atol=1e-7)
@@ -32,14 +35,16 @@ def test_the_estimate_is_a_weighted_glm(series, membership, m, d, sigma2):
     assert fit.el_test(fit.params).statistic == pytest.approx(0, abs=1e-10)
 
 
-def test_block_errors_are_the_sandwich_times_the_inflation(series, membership):
-    y, X = series()
-    fit, L = cl.BlockEL(y, X, 5, 2).fit(), membership(len(y), 5, 2)
-    mu, w = fit.fittedvalues.to_numpy(), L.sum(axis=0)
-    half = L @ (X * (y - mu)[:, None]) @ np.linalg.inv(X.T * (w * mu) @ X)
-    np.testing.assert_allclose(fit.cov_params(), half.T @ half * (w @ w) / w.sum())
-    single = sm.GLM(y, X, sm.families.Poisson()).fit(cov_type="HC0", tol=1e-13)
-    np.testing.assert_allclose(cl.BlockEL(y, X, 1).fit().bse, single.bse, rtol=1e-6)
+@pytest.mark.parametrize("sigma2", [0.0, 0.3])
+def test_block_errors_are_the_sandwich_times_the_inflation(series, membership, sigma2):
+    (y, X), options = series(), {"variance": "quadratic", "overdispersion": sigma2}
+    fit, L = cl.BlockEL(y, X, 5, block_step=2, **options).fit(), membership(len(y), 5, 2)
+    family = sm.families.NegativeBinomial(alpha=sigma2) if sigma2 else sm.families.Poisson()
+    peer, params, k = sm.GLM(y, X, family), fit.params.to_numpy(), L.sum(axis=0)
+    half = L @ peer.score_obs(params) @ np.linalg.inv(X.T * (k * peer.hessian_factor(params)) @ X)
+    np.testing.assert_allclose(fit.cov_params(), half.T @ half * (k @ k) / k.sum())
+    single = peer.fit(method="newton", cov_type="HC0", tol=1e-13)
+    np.testing.assert_allclose(cl.BlockEL(y, X, 1, **options).fit().bse, single.bse, rtol=1e-6)
 
 
 @pytest.mark.parametrize("sigma2", [0.0, 0.77])
@@ -60,7 +65,7 @@ def test_asymptotic_errors_are_those_of_the_theorems(polio, sigma2):
 def test_the_profile_statistic_agrees_with_a_general_optimiser(series, membership, sigma2):
     y, X = series()
     L = membership(len(y), 5, 2)
-    fit = cl.BlockEL(y, X, 5, 2, variance="quadratic", overdispersion=sigma2).fit()
+    fit = cl.BlockEL(y, X, 5, block_step=2, variance="quadratic", overdispersion=sigma2).fit()
 
     def statistic(free):
         mu = np.exp(X @ [free[0], 0.8, free[1]])
@@ -137,7 +142,7 @@ def test_the_two_estimates_of_the_dispersion(polio, membership):
 def test_the_summary_shows_the_blocks_and_what_they_leave_out(series):
     y, X = series(103)
     frame = pd.DataFrame(X, columns=["const", "<b>trend</b>", "wave"])
-    summary = cl.BlockEL(y, frame, 10, 5).fit().summary()
+    summary = cl.BlockEL(y, frame, 10, block_step=5).fit().summary()
     shown = [summary.facts[name] for name in ("Block length m", "Block step d", "Blocks q")]
     assert shown == ["10", "5", "19"]
     assert "The last 3 observations fall in no block" in summary.notes[0]
@@ -173,8 +178,8 @@ def test_a_fit_that_stops_short_says_so(polio, variance):
 
 def test_each_block_length_in_the_table_is_a_fit_of_its_own(series):
     y, X = series()
-    fit = cl.BlockEL(y, X, 6, 2).fit()
-    table, other = fit.by_block_length("x1", [10, 4]), cl.BlockEL(y, X, 4, 2).fit()
+    fit = cl.BlockEL(y, X, 6, block_step=2).fit()
+    table, other = fit.by_block_length("x1", [10, 4]), cl.BlockEL(y, X, 4, block_step=2).fit()
     assert table.index.tolist() == [4, 10]
     np.testing.assert_allclose(table.loc[4], [other.params["x1"], *other.conf_int().loc["x1"]])
     with pytest.raises(cl.DataError, match="block_step=2 is above"):
@@ -191,3 +196,26 @@ def test_plots_draw_the_numbers_of_the_fit(series):
     a, b = ax.lines[0].get_xydata()[0]
     assert fit.el_test({"x1": a, "x2": b}).pvalue == pytest.approx(0.1, abs=1e-4)
     assert len(fit.plot_diagnostics(Figure()).axes) == 3
+
+
+def test_residuals_are_scaled_by_the_variance_function(series):
+    y, X = series()
+    fit = cl.BlockEL(y, X, 5, variance="quadratic", overdispersion=0.3).fit()
+    mean = np.exp(X @ fit.params)
+    np.testing.assert_allclose(fit.resid_response, y - mean)
+    np.testing.assert_allclose(fit.resid_pearson, (y - mean) / np.sqrt(mean + 0.3 * mean**2))
+    assert "σ² = 0.3 (given)" in fit._describe()[1]["Variance"]
+
+
+def test_the_summary_says_what_the_automatic_length_assumes(series):
+    for m, expected in (("auto", True), (5, False)):
+        notes = cl.BlockEL(*series(), m).fit()._describe()[2]
+        assert any("echo or cycle" in note for note in notes) == expected
+
+
+def test_an_arrow_marks_an_end_that_is_infinite():
+    ends = {"estimate": [50.0, 50.0], "lower": [49.0, 48.0], "upper": [51.0, np.inf]}
+    ax = draw_sensitivity(Figure().subplots(), pd.DataFrame(ends, index=[2, 4]), "x", 2, 0.05)
+    arrows = {line.get_marker(): list(line.get_xdata()) for line in ax.lines}
+    assert (arrows["^"], arrows["v"]) == ([4], [])
+    assert ax.get_ylim()[0] > 40

@@ -16,7 +16,7 @@ DAYS = pd.date_range("2020-01-01", periods=204)
 
 @pytest.mark.parametrize(("order", "constrained", "df"), [((1, 0), False, 8), ((1, 0), True, 9)])
 def test_ljung_box(order, constrained, df):
-    fit = cl.EDARMA(SEIZURES, order).fit(constrained=constrained)
+    fit = cl.EDARMA(SEIZURES, order=order).fit(constrained=constrained)
     r = (fit.resid_pearson - fit.resid_pearson.mean()).to_numpy()
     expected = 204 * 206 * sum((r[h:] @ r[:-h] / (r @ r)) ** 2 / (204 - h) for h in range(1, 11))
     test = fit.ljung_box(10)
@@ -28,7 +28,7 @@ def test_ljung_box(order, constrained, df):
 
 @pytest.mark.parametrize("order", [(0, 0), (0, 2), (1, 0), (2, 1), (3, 0)])
 def test_the_projection_is_the_dense_linear_smoother(order):
-    fit = cl.EDARMA(SEIZURES, order).fit(constrained=True, starts=1)
+    fit = cl.EDARMA(SEIZURES, order=order).fit(constrained=True, starts=1)
     process = Process(fit.ar, fit.ma)
     observed, hidden = (linalg.toeplitz(process.acovf(203, projection=b)) for b in (False, True))
     expected = fit.mean + hidden @ np.linalg.solve(observed, SEIZURES - fit.mean)
@@ -44,6 +44,7 @@ def test_the_constraint_test_is_the_gap_between_the_fits():
         assert (test.statistic, test.df) == pytest.approx((2 * (free.llf - tied.llf), 1))
 
 
+@pytest.mark.heavy
 def test_the_bootstrap_rejects_a_box_jenkins_ar1_and_accepts_a_thinned_one():
     plain = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=300))
     thinned = simulate(300, ar=[0.8], margin="normal", seed=0)
@@ -57,9 +58,9 @@ def test_the_bootstrap_rejects_a_box_jenkins_ar1_and_accepts_a_thinned_one():
 
 def test_the_constraint_test_says_what_it_cannot_do():
     with pytest.raises(ValueError, match="no χ²"):
-        cl.EDARMA(SEIZURES, (1, 1)).fit().constraint_test(calibration="chi2")
+        cl.EDARMA(SEIZURES, order=(1, 1)).fit().constraint_test(calibration="chi2")
     with pytest.raises(ValueError, match='method="ql"'):
-        cl.EDARMA(SEIZURES).fit("yw1").constraint_test()
+        cl.EDARMA(SEIZURES).fit(method="yw1").constraint_test()
     with pytest.raises(ValueError, match="simulates these margins only"):
         cl.EDARMA(SEIZURES, margin="tweedie", power=1.5).fit().constraint_test()
 
@@ -68,6 +69,7 @@ def test_the_constraint_test_says_what_it_cannot_do():
     ("margin", "dispersion"),
     [("poisson", 1), ("negative_binomial", 0.5), ("gamma", 0.5), ("inverse_gaussian", 0.2)],
 )
+@pytest.mark.heavy
 def test_intervals_keep_to_the_support_and_cover(margin, dispersion):
     options = {"margin": margin, "mean": 2, "dispersion": dispersion, "tolerance": 1e-2}
     rng, covered = np.random.default_rng(0), []
@@ -96,10 +98,33 @@ def test_tweedie_quantiles_match_a_simulation():
         assert value == pytest.approx(np.quantile(draws, level), rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("margin", "power", "law"),
+    [
+        ("normal", None, stats.norm(3, 2)),
+        ("gamma", None, stats.gamma(2, scale=3)),
+        ("inverse_gaussian", None, stats.invgauss(0.5, scale=4)),
+        ("tweedie", 1, stats.poisson(7)),
+        ("poisson", None, stats.nbinom(3, 0.4)),
+        ("poisson", None, stats.binom(8, 0.5)),
+    ],
+)
+def test_a_quantile_is_that_of_the_member_with_the_two_moments(margin, power, law):
+    moments = np.array([law.mean()]), np.array([law.var()])
+    assert make_margin(margin, power).quantile(0.9, *moments) == pytest.approx(law.ppf(0.9))
+
+
+@pytest.mark.parametrize(("margin", "power"), [("poisson", None), ("tweedie", 1), ("tweedie", 1.5)])
+def test_huge_counts_have_quantiles(margin, power):
+    huge = np.array([1e11])
+    lower = make_margin(margin, power).quantile(0.025, huge, huge)
+    assert lower - huge == pytest.approx(-1.96 * 1e11**0.5, rel=1e-3)
+
+
 def test_a_negative_forecast_is_raised_with_a_warning():
     y = np.r_[np.tile([1, 6], 30) + np.random.default_rng(0).poisson(2, 60), 40]
     with pytest.warns(cl.EstimationWarning):
-        fit = cl.EDARMA(y, (0, 1)).fit()
+        fit = cl.EDARMA(y, order=(0, 1)).fit()
     with pytest.warns(cl.EstimationWarning, match="step 1 is negative"):
         assert (fit.forecast(2).mean > 0).all()
 
@@ -121,7 +146,7 @@ def test_labels_pickles_summaries_and_plots():
 
 def test_unidentified_coefficients_get_infinite_errors():
     y = np.tile([0, 0, 5], 30) + np.random.default_rng(0).poisson(2, 90)
-    fit = cl.EDARMA(y, (1, 1)).fit(constrained=True)
+    fit = cl.EDARMA(y, order=(1, 1)).fit(constrained=True)
     with pytest.warns(cl.EstimationWarning, match="infinite"):
         assert np.isinf(fit.bse).tolist() == [False, True, True, False]
 
@@ -156,7 +181,7 @@ def test_bad_data_are_named(y, options, message):
 
 def test_singular_yule_walker_equations_are_named():
     with pytest.raises(cl.DataError, match="lag 1 is zero"):
-        cl.EDARMA([2, 1, 0, 1] * 8).fit("yw2")
+        cl.EDARMA([2, 1, 0, 1] * 8).fit(method="yw2")
 
 
 @pytest.mark.parametrize(
@@ -171,6 +196,7 @@ def test_singular_yule_walker_equations_are_named():
         ({}, {"method": "ml"}, "Unknown method"),
         ({}, {"likelihood": "css"}, "Unknown likelihood"),
         ({}, {"starts": 0}, "starts"),
+        ({}, {"starts": 10**9}, "at most 1000"),
         ({}, {"max_lag": 500}, "max_lag"),
         ({}, {"method": "yw1", "constrained": True}, "belong to"),
         ({"order": (1, 1)}, {"method": "yw2"}, r"AR\(p\) only"),
@@ -181,6 +207,23 @@ def test_bad_options_are_named(model, fit, message):
         cl.EDARMA(SEIZURES, **model).fit(**fit)
 
 
+def test_a_constraint_test_whose_fits_stop_short_warns():
+    with pytest.warns(cl.CountlibWarning):
+        fit = cl.EDARMA(SEIZURES).fit(max_iter=1)
+    with pytest.warns(cl.ConvergenceWarning, match="behind the test"):
+        fit.constraint_test(calibration="chi2")
+
+
+def test_models_say_what_they_are():
+    model = cl.EDARMA(SEIZURES, (2, 1), margin="tweedie", power=1.5)
+    assert (model.order, model.margin, model.power) == ((2, 1), "tweedie", 1.5)
+    assert repr(model) == "<EDARMA(2, 1): Tweedie, power 1.5 margin, 204 observations>"
+    assert repr(Process([0.5])) == "Process(ar=[0.5], ma=[])"
+    fit = cl.EDARMA(SEIZURES, (0, 1)).fit(constrained=True)
+    assert "mismatch" not in str(fit.summary())
+    assert not hasattr(fit, "closed_form_dispersion")
+
+
 def test_the_bootstrap_redraws_a_constant_series():
     y = np.zeros(40)
     y[[10, 11]] = 1
@@ -188,6 +231,7 @@ def test_the_bootstrap_redraws_a_constant_series():
     assert "on 40 series" in test.note
 
 
+@pytest.mark.heavy
 def test_overdispersed_counts_are_not_tested_against_a_poisson_null():
     y = simulate(200, ar=[0.7], margin="negative_binomial", mean=2, dispersion=1.5, seed=0)
     default, named = (
