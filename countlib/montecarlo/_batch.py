@@ -1,5 +1,6 @@
 """Run a range of replications in this process, under conditions that are the same everywhere."""
 
+import sys
 import threading
 import warnings
 from collections import Counter
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -84,16 +86,23 @@ def check_same_shapes(
         )
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Find the loaded BLAS libraries. That is slow, so do it only when `modules` has changed."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def _standard_conditions() -> Iterator[None]:
     """Give the caller's process and every worker one BLAS thread and NumPy's default errors."""
     # SciPy brings a BLAS of its own, and only a library that is already loaded can be limited.
     import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
 
     with (
         _ONE_BATCH_AT_A_TIME,
-        threadpool_limits(limits=1),
+        _thread_pools(len(sys.modules)).limit(limits=1),
         np.errstate(all="warn", under="ignore"),
     ):
         token = inside_replication.set(True)
