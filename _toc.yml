@@ -53,6 +53,14 @@ parts:
           - file: book/blockel/applications
           - file: book/blockel/beyond
           - file: book/blockel/exercises
+  - caption: "Part III: In practice"
+    chapters:
+      - file: book/practice/index
+        sections:
+          - file: book/practice/polio
+          - file: book/practice/contest
+          - file: book/practice/guide
+          - file: book/practice/own-data
   - caption: Teaching
     chapters:
       - file: book/practice/teaching
@@ -78,6 +86,7 @@ parts:
       - file: book/reference/notation
       - file: book/reference/speed
       - file: book/reference/build
+      - file: book/reference/notebooks
       - file: book/reference/building
       - file: book/reference/contributing
       - file: book/reference/bibliography

@@ -5,6 +5,7 @@ from functools import cached_property
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import NDArray
 
 from countlib.blockel import _kernels
 from countlib.core.errors import DataError
@@ -31,15 +32,15 @@ class Blocks:
 
     @cached_property
     def cover(self) -> Array:
-        """The number of blocks that hold each time, w_t."""
+        """The number of blocks that hold each time, k_t."""
         return np.rint(self.spread(np.full(self.count, float(self.length))))
 
-    @property
+    @cached_property
     def inflation(self) -> float:
-        """Σw²/Σw, by which overlap inflates the statistic. It is near qm/n if d divides m."""
+        """Σk²/Σk, by which overlap inflates the statistic. It is near qm/n if d divides m."""
         return float(self.cover @ self.cover / self.cover.sum())
 
-    @property
+    @cached_property
     def overlap(self) -> float:
         """The sum of one block's squared correlations with all blocks, for independent times."""
         shared = 1 - np.arange(0, self.length, self.step)[: self.count] / self.length
@@ -52,6 +53,11 @@ class Blocks:
     def spread(self, weights: Array) -> Array:
         """Turn weights on the block means into the same weights on the times."""
         return _kernels.spread(weights, self.nobs, self.length, self.step)
+
+    def resample(self, rng: np.random.Generator) -> NDArray[np.int64]:
+        """Join randomly chosen blocks into a series of n times."""
+        starts = self.step * rng.integers(self.count, size=self.nobs // self.length + 1)
+        return (starts[:, None] + np.arange(self.length)).ravel()[: self.nobs]
 
 
 def check_blocks(length: object, step: object, nobs: int, size: int) -> tuple[int | None, int]:

@@ -1,33 +1,30 @@
 """The regression by blockwise empirical likelihood: check the data, choose the blocks, and fit."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from countlib.blockel._blocks import Blocks, check_blocks, longest_trusted, too_few
-from countlib.blockel._scores import BlockScores
-from countlib.blockel._working import Working, choose_length, fit_working, wanted_length
+from countlib.blockel._pilot import Pilot
+from countlib.blockel._scores import EXTREME, BlockScores
+from countlib.blockel._working import choose_length, wanted_length
 from countlib.blockel.results import BlockELResult
 from countlib.core.design import (
     check_estimate_exists,
-    check_log_offset,
+    count_design,
     listed,
-    make_design,
     orthonormaliser,
 )
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
-from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
-from countlib.core.inputs import Column, check_time_order
-from countlib.core.latent_process import moment_autocovariances
+from countlib.core.glm import MAX_ITER
+from countlib.core.inputs import Column
 from countlib.core.model import RegressionModel
-from countlib.core.options import Array, check_integer, check_number, check_option
+from countlib.core.options import check_max_iter, check_number, check_option
+from countlib.core.sandwich import is_positive_definite
 
-_EXTREME = (
-    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
-    "is on the log scale, and look for extreme regressor values."
-)
+# The working model holds a square matrix of this size for each of some 400 candidates.
+_MOST_REGRESSORS = 300
 
 
 class BlockEL(RegressionModel):
@@ -41,13 +38,14 @@ class BlockEL(RegressionModel):
     y : array_like
         The counts, in time order and evenly spaced, with none missing.
     X : array_like
-        The regressors, one row for each count. No intercept is added.
+        The regressors, one row for each count, and at most 300 columns. No intercept is added.
     block_length : int or "auto"
         The number of times in a block, *m*. ``"auto"`` balances the correlation that short blocks
         cut off against the noise of having few blocks. It gives a multiple of the step, of about
         n^(1/3) or more, that fits into the series at least 10 times and twice per coefficient.
         It expects correlations that fade steadily. If the residuals echo or cycle, as daily counts
-        may by the week, its blocks are too short: give a length of several periods.
+        may by the week, its blocks are too short: give a length of several periods. Any
+        length is allowed that leaves more blocks than coefficients, and long ones cost no more.
     block_step : int
         The distance between the starts of blocks, *d*, from 1 to `block_length`.
     variance : {"linear", "quadratic"}
@@ -82,8 +80,8 @@ class BlockEL(RegressionModel):
         y: Any,
         X: Any,
         block_length: int | Literal["auto"] = "auto",
-        block_step: int = 1,
         *,
+        block_step: int = 1,
         variance: str = "linear",
         overdispersion: float | None = None,
         offset: Any = None,
@@ -93,13 +91,14 @@ class BlockEL(RegressionModel):
             if variance == "linear":
                 raise ValueError("overdispersion is the σ² of variance='quadratic'. Choose that.")
             overdispersion = check_number("overdispersion", overdispersion, minimum=0)
-        self._overdispersion = overdispersion
-        design = make_design(y, X, offset)
-        design.response.check_counts()
-        check_log_offset(design)
-        check_time_order(design.response.index)
-        check_estimate_exists(design, design.y == 0)
+        design = count_design(y, X, offset)
+        if len(design.names) > _MOST_REGRESSORS:
+            raise DataError(
+                f"X has {len(design.names)} columns, and BlockEL takes at most {_MOST_REGRESSORS}. "
+                "Look for a column of labels or dates that a formula took for categories."
+            )
         self._design = design
+        self._pilot = Pilot(design, 0.0 if variance == "linear" else overdispersion)
         self._length, self._step = check_blocks(block_length, block_step, *design.X.shape)
 
     def fit(self, *, max_iter: int = MAX_ITER) -> BlockELResult:
@@ -120,17 +119,17 @@ class BlockEL(RegressionModel):
             times, or fewer than twice per coefficient. Also if the estimate of σ² is negative,
             and zero is used. The summary repeats both.
         """
-        max_iter = check_integer("max_iter", max_iter, minimum=1)
+        max_iter = check_max_iter(max_iter)
         nobs, size = self._design.X.shape
         cautions, notes = [], []
-        if self._variance == "quadratic" and self._sigma2(clipped=False) < 0:
+        if (estimate := self._pilot.moment_estimate) < 0:
             cautions.append(
-                f"The estimate of σ² is negative ({self._sigma2(clipped=False):.3g}): the counts "
-                "vary less than Poisson counts do. Zero is used, which is the linear variance."
+                f"The estimate of σ² is negative ({estimate:.3g}): the counts vary less than "
+                "Poisson counts do. Zero is used, which is the linear variance."
             )
         length, longest = self._length, longest_trusted(nobs, size)
         if length is None:
-            wanted = wanted_length(self._working_scores(), self._working.acf)
+            wanted = wanted_length(self._pilot.working)
             length = choose_length(wanted, self._step, nobs, size)
             if wanted > longest >= length:
                 notes.append(
@@ -147,11 +146,11 @@ class BlockEL(RegressionModel):
     def _fit_blocks(self, blocks: Blocks, max_iter: int, notes: list[str]) -> BlockELResult:
         if blocks.left_over:
             self._check_covered(blocks)
-        scores = BlockScores(self._design, blocks, self._sigma2())
+        scores = BlockScores(self._design, blocks, self._pilot.overdispersion)
         estimate = scores.solve(self._design.y, max_iter)
         if not estimate.converged:
             if estimate.iterations < max_iter:
-                raise DataError(_EXTREME)
+                raise DataError(EXTREME)
             message = f"The estimate did not converge in {max_iter} steps. Raise max_iter."
             warn(message, ConvergenceWarning)
         return BlockELResult(self, scores, estimate, notes)
@@ -159,6 +158,9 @@ class BlockEL(RegressionModel):
     def _check_covered(self, blocks: Blocks) -> None:
         """Repeat the checks of the design on the rows that lie in some block."""
         design, end = self._design, blocks.nobs - blocks.left_over
+        positive = design.basis[:end][design.y[:end] > 0]
+        if is_positive_definite(positive.T @ positive - 1e-8 * end * np.eye(len(design.names))):
+            return  # The counts above zero fix every coefficient by themselves.
         remedy = (
             f"The last {blocks.left_over} of the rows lie in no block; block_step=1 includes them."
         )
@@ -174,26 +176,3 @@ class BlockEL(RegressionModel):
             check_estimate_exists(covered, response.values == 0)
         except DataError as error:
             raise DataError(f"Within the blocks: {error} {remedy}") from None
-
-    @cached_property
-    def _glm(self) -> PoissonFit:
-        """The ordinary fit. Whatever is tuned at it is the same for all block lengths."""
-        glm = fit_poisson(self._design.y, self._design.basis, self._design.offset)
-        if not glm.converged:
-            raise DataError(_EXTREME)
-        return glm
-
-    @cached_property
-    def _working(self) -> Working:
-        return fit_working(self._design, self._glm.mean)
-
-    def _working_scores(self) -> Array:
-        """Return the rows that multiply the standardised errors in the quasi-score."""
-        factors = self._working.sd / (1 + self._sigma2() * self._glm.mean)
-        return self._design.basis * factors[:, None]
-
-    def _sigma2(self, *, clipped: bool = True) -> float:
-        if self._variance == "linear" or self._overdispersion is not None:
-            return self._overdispersion or 0.0
-        estimate = float(moment_autocovariances(self._design.y, self._glm.mean, 0)[0])
-        return max(estimate, 0.0) if clipped else estimate

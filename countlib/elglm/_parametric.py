@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from countlib.core.design import orthonormaliser
 from countlib.core.errors import ConvergenceWarning, DataError, warn
@@ -25,10 +26,14 @@ class QuasiLikelihood:
 
     @cached_property
     def covariance(self) -> Array:
-        """The inverse of the expected information."""
+        """The inverse of the expected information; NaN if a fit that stopped short has none."""
         basis = self.regression.basis
-        information = (basis.T * (self.regression.weights * self.fit.score.information)) @ basis
-        return self.to_user @ np.linalg.pinv(information, hermitian=True) @ self.to_user.T
+        with np.errstate(all="ignore"):
+            information = (basis.T * (self.regression.weights * self.fit.score.information)) @ basis
+            _, solution, failed = lapack.dposv(information, self.to_user.T)
+            covariance = self.to_user @ solution
+        usable = not failed and np.isfinite(covariance).all() and covariance.diagonal().min() > 0
+        return covariance if usable else np.full_like(covariance, np.nan)
 
     def statistic(self, null: Mapping[str, float]) -> float:
         """Return the rise in the scaled deviance when the parameters in `null` are held."""
@@ -56,10 +61,11 @@ class QuasiLikelihood:
                 score = float((self.regression.weights * fit.score.value) @ self.X[:, j])
                 slope = -unit * score / root
                 change = (goal - root) / slope if slope > 0 else math.nan
-            if abs(change) < 1e-5 or far - near < 1e-10 * near:
+            solved = abs(change) < 1e-5
+            if solved or far - near < 1e-10 * near:  # The second is the edge of the mean's range.
                 if fit is not None and not fit.converged:
                     break
-                return float(self.params[j] + (distance + np.nan_to_num(change)) * unit)
+                return float(self.params[j] + (distance + change if solved else near) * unit)
             if near > 1e8:
                 return math.copysign(math.inf, unit)
             distance += change
