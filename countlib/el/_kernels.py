@@ -20,6 +20,9 @@ _REDUNDANT = 1e-13
 _SINGULAR = 1e-11
 # Once the terms of some λ'g_i are this much larger than z_i, rounding decides the side of the hull.
 _CANCELLATION = 1e12
+# A step takes at most this share off any z. Among many rows the best step would take nearly all
+# of one, which would then block hundreds of later steps.
+_NEAREST = 0.9
 # The normal equations are trusted while each column keeps this share of its squared length.
 _WELL_POSED = 1e-5
 
@@ -108,20 +111,21 @@ def _step_length(u: Array, counts: Array) -> float:
     lowest = 0.0
     for i in range(len(u)):
         lowest = u[i] if u[i] < lowest else lowest
-    low, high = 0.0, -1 / lowest
-    t = 1.0 if high > 2 else high / 2
+    low, high = 0.0, -_NEAREST / lowest
+    t = 1.0 if high > 2 else high
+    passed = False
     for _ in range(100):
         slope, curvature = 0.0, 0.0
         for i in range(len(u)):
             ratio = u[i] / (1 + t * u[i])
             slope += counts[i] * ratio
             curvature += counts[i] * ratio * ratio
-        if slope * slope <= 0.01 * curvature:
+        if slope * slope <= 0.01 * curvature or (slope > 0 and t == high):
             return t
-        low, high = (t, high) if slope > 0 else (low, t)
+        low, high, passed = (t, high, passed) if slope > 0 else (low, t, True)
         t += slope / curvature
         if not low < t < high:
-            t = (low + high) / 2
+            t = (low + high) / 2 if passed else high
     return low
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from statsmodels.emplike.descriptive import DescStat
 
 import countlib as cl
-from countlib.el import solve
+from countlib.el import _kernels, solve
 
 
 def is_inside(g):
@@ -57,6 +57,13 @@ def test_converges_next_to_the_boundary(gap, m):
     weights = np.r_[gap, np.full(m, (1 - gap) / m)]
     solution = solve(vertices - weights @ vertices)
     assert_allclose(solution.weights, weights, rtol=max(1e-8, 1e-14 / gap))
+
+
+@pytest.mark.heavy
+def test_no_step_takes_a_row_nearly_to_the_edge():
+    # Among a million rows, steps that did so jammed the solver for hundreds of iterations.
+    u = np.r_[-1.0, np.full(100_000, 0.01)]
+    assert 0.5 < _kernels._step_length(u, np.ones(len(u))) <= 0.9
 
 
 def test_tiny_values_that_are_exact_are_inside():

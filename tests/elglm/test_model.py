@@ -194,6 +194,7 @@ def test_a_gaussian_dispersion_model_is_maximum_likelihood():
     assert_allclose(fit.params, best.x, atol=1e-5)
 
 
+@pytest.mark.heavy
 def test_intervals_cover_when_the_variance_function_is_wrong():
     rng = np.random.default_rng(4)
     X = np.c_[np.ones(300), np.linspace(-1, 1, 300)]
