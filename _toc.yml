@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/getting-started
+      - file: book/primer
       - file: book/ledger
       - file: book/errata
   - caption: "Part I: Models for dependent counts"
@@ -52,6 +53,20 @@ parts:
           - file: book/blockel/applications
           - file: book/blockel/beyond
           - file: book/blockel/exercises
+  - caption: "Part III: In practice"
+    chapters:
+      - file: book/practice/index
+        sections:
+          - file: book/practice/polio
+          - file: book/practice/contest
+          - file: book/practice/guide
+          - file: book/practice/own-data
+  - caption: Teaching
+    chapters:
+      - file: book/practice/teaching
+        sections:
+          - file: book/practice/assignment
+          - file: book/practice/answer-key
   - caption: Reference
     chapters:
       - file: book/reference/api/index
@@ -67,7 +82,11 @@ parts:
       - file: book/reference/datasets
       - file: book/reference/reading
       - file: book/reference/montecarlo
+      - file: book/reference/from-r
       - file: book/reference/notation
       - file: book/reference/speed
+      - file: book/reference/build
+      - file: book/reference/notebooks
       - file: book/reference/building
+      - file: book/reference/contributing
       - file: book/reference/bibliography

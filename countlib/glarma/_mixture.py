@@ -8,7 +8,7 @@ from scipy import special
 
 from countlib.core.options import Array, check_number
 from countlib.core.quantiles import search_quantile
-from countlib.glarma._families import distribution
+from countlib.glarma._families import distribution, variance
 
 # Pooling over this width moves a probability by some two parts in 1,000, out in the 0.1% tails.
 _POOL_WIDTH = 0.05
@@ -24,8 +24,7 @@ class Mixture:
     def __init__(self, family: str, means: Array, trials: Array, kappa: float) -> None:
         # Where the data fix every mean, one component is the exact distribution.
         means = means[:1] if (means == means[0]).all() else means
-        with np.errstate(divide="ignore", invalid="ignore"):  # SciPy's skewness of a sure count.
-            variances = distribution(family, means, trials, kappa).var()
+        variances = variance(family, means, trials, kappa)
         self._mean, self._variance = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
         self._median = np.median(means, axis=0)
         scales = np.minimum(np.sqrt(variances), variances)
@@ -91,6 +90,8 @@ def _pool(means: Array, scales: Array) -> tuple[Array, Array]:
     A score sums over thousands of counts, which is too slow to do for each of 10,000 paths.
     Returns the groups' means and their shares of the paths, padded with shares of zero.
     """
+    if len(means) == 1:
+        return means, np.ones_like(means)
     groups = []
     for mean, scale in zip(means.T, scales.T, strict=True):
         order = mean.argsort()

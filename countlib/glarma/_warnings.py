@@ -7,6 +7,7 @@ import numpy as np
 
 from countlib.core.errors import ConvergenceWarning, CountlibWarning, EstimationWarning
 from countlib.core.options import Array
+from countlib.glarma._families import variance
 from countlib.glarma._recursion import Path
 from countlib.glarma._solver import Solution
 
@@ -78,7 +79,9 @@ def _cause(fit: "GLARMAResult", solution: Solution, misfit: bool, singular: bool
     if shared := recursion.shared:
         remedy = f"The AR and MA terms at lags {shared} may cancel; keep one of each."
     else:
-        remedy = "Try fewer lags, another residual_power, family or method, or start_params."
+        remedy = "Try fewer lags, another residual_power or family, or start_params."
+    if "max_iter" in solution.trouble:
+        remedy = f"Raise it, with method='newton'. If that fails: {remedy}"
     trouble = solution.trouble or "the information is singular"
     return f"{trouble}. {'The parameters are not identified there. ' * singular}{remedy}"
 
@@ -132,14 +135,12 @@ def _twin_remark(fit: "GLARMAResult") -> str:
 
 
 def _variance(fit: "GLARMAResult", path: Path) -> Array:
-    if fit.model.family == "binomial":
-        return path.mean * (1 - path.mean / np.maximum(fit._problem.trials, 1))
-    return path.mean * (1 + fit._kappa * path.mean)
+    return variance(fit.model.family, path.mean, fit._problem.trials, fit._kappa)
 
 
 def _gain(fit: "GLARMAResult", path: Path) -> float:
     """Return how far a residual moves, on average, when its predictor moves by one."""
     with np.errstate(all="ignore"):
-        variance = _variance(fit, path)
-        slope = variance if fit.model.family == "binomial" else path.mean
-        return float(np.mean(np.where(slope > 0, slope / variance**fit.model.residual_power, 0)))
+        spread = _variance(fit, path)
+        slope = spread if fit.model.family == "binomial" else path.mean
+        return float(np.mean(np.where(slope > 0, slope / spread**fit.model.residual_power, 0)))
