@@ -19,26 +19,29 @@ class DispersionScores(EstimatingFunction):
     def __init__(self, design: Design, blocks: Blocks) -> None:
         self.scores = BlockScores(design, blocks, 0.0)
         self.design, self.blocks, self._decisive = design, blocks, self.scores._decisive
+        self._ones = np.ones((blocks.nobs, 1))
 
     def values(self, params: Array) -> Array:
         """Return the T_i(θ), and the block means of the new equation beside them."""
         scores, mean = self.scores.values(params[:-1]), self.scores.mean
         excess = (self.design.y - mean) ** 2 / mean - params[-1]
-        return np.hstack([scores, self.blocks.means(np.ones((len(mean), 1)), excess)])
+        return np.concatenate([scores, self.blocks.means(self._ones, excess)], axis=1)
 
     def derivatives(
         self, params: Array, weights: Array, multiplier: Array
     ) -> tuple[Array, Array, Array]:
         """Border the scores' derivatives with those of the new equation."""
         X, mean, last = self.design.basis, self.scores.mean, multiplier[-1]
-        total, slopes, curvature = self.scores.derivatives(params[:-1], weights, multiplier[:-1])
+        A, B, C = self.scores.derivatives(params[:-1], weights, multiplier[:-1])
         ratio, shares = self.design.y**2 / mean, self.blocks.spread(weights)
-        total = np.pad(total, (0, 1))
-        total[-1] = np.r_[(shares * (mean - ratio)) @ X, -weights.sum()]
-        slopes = slopes + last * self.blocks.means(X, mean - ratio)
-        curvature = curvature + last * (X.T * (shares * (mean + ratio))) @ X
-        slopes = np.hstack([slopes, np.full((len(slopes), 1), -last)])
-        return total, slopes, np.pad(curvature, (0, 1))
+        size = len(params)
+        total, curvature = np.zeros((size, size)), np.zeros((size, size))
+        total[:-1, :-1] = A
+        total[-1, :-1], total[-1, -1] = (shares * (mean - ratio)) @ X, -weights.sum()
+        slopes = np.full((len(B), size), -last)
+        slopes[:, :-1] = B + last * self.blocks.means(X, mean - ratio)
+        curvature[:-1, :-1] = C + last * (X.T * (shares * (mean + ratio))) @ X
+        return total, slopes, curvature
 
 
 def estimate_dispersion(
