@@ -12,6 +12,7 @@ from countlib.core.options import Array
 from countlib.core.sandwich import lagged_crossproduct, sandwich
 from countlib.el import EstimatingFunction
 
+_HANDFUL, _FEW_BLOCKS = 30, 1000
 EXTREME = (
     "The fitted means span too many orders of magnitude to compute with. Check that the offset "
     "is on the log scale, and look for extreme regressor values."
@@ -27,8 +28,12 @@ class BlockScores(EstimatingFunction):
     def __init__(self, design: Design, blocks: Blocks, overdispersion: float) -> None:
         self.design, self.blocks, self.overdispersion = design, blocks, overdispersion
         self.mean = np.empty(0)
-        # Overlap inflates W, and its critical values with it.
-        self._decisive = EstimatingFunction._decisive * blocks.length / blocks.step
+        # Overlap inflates W, and its critical values with it. In a short series even a huge W may
+        # be a false minimum, and looking for a lower one costs little.
+        inflated = EstimatingFunction._decisive * blocks.length / blocks.step
+        self._decisive = inflated if blocks.count > _FEW_BLOCKS else np.inf
+        # The hull of a handful of blocks can cut the other coefficients' range into pieces.
+        self._has_ridges = blocks.count <= _HANDFUL
 
     def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
         """Find the θ at which the block means of the counts `y` average to zero."""

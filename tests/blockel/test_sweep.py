@@ -27,9 +27,11 @@ def test_the_sweeps_judge_rejects_a_fit_that_is_slightly_wrong(monkeypatch):
 
 @pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
-@pytest.mark.parametrize("number", [36, 60, 228])
-def test_a_test_agrees_with_its_interval_where_the_critical_value_is_in_the_hundreds(number):
+@pytest.mark.parametrize(
+    ("number", "name"),
+    [(36, "trend"), (60, "trend"), (561, "trend"), (1024, "x"), (1440, "const")],
+)
+def test_a_test_agrees_with_its_interval_where_there_are_several_minima(number, name):
     fit = fit_case(awkward(number), np.random.default_rng([1, number]))
-    assert fit.critical_value("trend") > 300
-    for end in fit.conf_int(names="trend").iloc[0]:
-        assert fit.el_test({"trend": end}).pvalue == pytest.approx(0.05, abs=1e-4)
+    for end in fit.conf_int(names=name).iloc[0]:
+        assert fit.el_test({name: end}).pvalue == pytest.approx(0.05, abs=1e-4)
