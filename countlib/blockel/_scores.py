@@ -28,12 +28,13 @@ class BlockScores(EstimatingFunction):
     def __init__(self, design: Design, blocks: Blocks, overdispersion: float) -> None:
         self.design, self.blocks, self.overdispersion = design, blocks, overdispersion
         self.mean = np.empty(0)
+        short = blocks.count <= _FEW_BLOCKS
         # Overlap inflates W, and its critical values with it. In a short series even a huge W may
         # be a false minimum, and looking for a lower one costs little.
-        inflated = EstimatingFunction._decisive * blocks.length / blocks.step
-        self._decisive = inflated if blocks.count > _FEW_BLOCKS else np.inf
-        # The hull of a handful of blocks can cut the other coefficients' range into pieces.
-        self._has_ridges = blocks.count <= _HANDFUL
+        self._decisive = np.inf if short else self._decisive * blocks.length / blocks.step
+        # A handful of blocks, or one dominant count, can cut the coefficients' range into pieces.
+        dominated = short and 3 * design.y.max() > design.y.sum()
+        self._has_ridges = bool(dominated or blocks.count <= _HANDFUL)
 
     def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
         """Find the θ at which the block means of the counts `y` average to zero."""

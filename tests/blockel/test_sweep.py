@@ -29,7 +29,7 @@ def test_the_sweeps_judge_rejects_a_fit_that_is_slightly_wrong(monkeypatch):
 @pytest.mark.filterwarnings("ignore::countlib.EstimationWarning")
 @pytest.mark.parametrize(
     ("number", "name"),
-    [(36, "trend"), (60, "trend"), (561, "trend"), (1024, "x"), (1440, "const")],
+    [(36, "trend"), (60, "trend"), (561, "trend"), (1024, "x"), (1440, "const"), (1643, "trend")],
 )
 def test_a_test_agrees_with_its_interval_where_there_are_several_minima(number, name):
     fit = fit_case(awkward(number), np.random.default_rng([1, number]))
