@@ -14,6 +14,7 @@ def test_the_latent_process_is_recovered():
     np.testing.assert_allclose([log_variance, *ar], [0.2, 0.5, 0.3, 0], atol=0.03)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("variance", ["linear", "quadratic"])
 def test_errors_agree_with_the_theorems_for_the_fitted_process(series, variance):
     fit = cl.BlockEL(*series(400), 4, variance=variance).fit()

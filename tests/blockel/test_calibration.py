@@ -135,6 +135,7 @@ def test_a_resample_is_a_fit_to_joined_blocks_of_rows(series, variance):
     assert only == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.heavy
 def test_bootstrap_intervals_agree_with_their_tests(series):
     fit = cl.BlockEL(*series()).fit()
     options = {"calibration": "bootstrap", "replications": 99, "seed": 1}

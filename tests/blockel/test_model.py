@@ -90,6 +90,7 @@ def test_intervals_nest_and_agree_with_their_tests(series, calibration):
             assert test.pvalue == pytest.approx(0.1, abs=1e-5)
 
 
+@pytest.mark.heavy
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(st.integers(0, 99), st.integers(-8, 8), st.floats(-2000, 2000))
 def test_units_and_origin_of_a_regressor_change_nothing_else(series, seed, power, shift):
