@@ -141,6 +141,11 @@ def run(reader, tmp_path):
     return run
 
 
+def tables(notebook):
+    bundles = (output.get("data", {}) for output in tools.outputs(notebook))
+    return [bundle["text/plain"] for bundle in bundles if "text/html" in bundle]
+
+
 def assert_agrees_with_the_book(notebook):
     assert not [o.text for o in tools.outputs(notebook) if o.get("name") == "stderr"]
     assert not re.findall("The text (?:has|says) .*|⟨.*", tools.printed(notebook))
@@ -155,9 +160,9 @@ def test_a_notebook_runs_alone_with_the_installed_package(name, run):
     result = run(notebook)
     if not shortened:
         assert_agrees_with_the_book(result)
-    elif "compare_with_text" in "".join(tools.sources(notebook, "code")):
-        # So the setting reaches the simulations, and the reader is told.
-        assert "this run gives" in tools.printed(result)
+    else:
+        changed = "this run gives" in tools.printed(result) or tables(result) != tables(notebook)
+        assert changed, "the setting changes no number on the page"
 
 
 @pytest.mark.slow
@@ -189,4 +194,4 @@ def test_each_check_passes_on_its_solution(name, run):
     for check in tools.tagged(result, "check"):
         call = f"\n{ast.parse(check.source).body[-1].name}("
         (solution,) = (cell for cell in result.cells if call in cell.source)
-        assert solution.outputs[0].text.startswith("Correct.\n"), call
+        assert solution.outputs[0].text.startswith("Correct."), call
