@@ -73,8 +73,11 @@ class Ray(Searcher):
                 point, distance = self._bracket(self._origin(), level)
             while point is not None:
                 # A test of this end would also try a direct jump, and the two must agree.
-                direct = None if self.local else self.settle(self.jump(distance))
                 spent = self.spent + _BUDGET // 20  # A search has a fixed price.
+                direct = None if self.local else self.settle(self.jump(distance))
+                if level > len(self.counts) and not self.local:
+                    # So high up there are often several minima, and only the whole test will do.
+                    direct = self.at(distance)
                 lower = self._search(direct if direct and self._improves(direct, point) else point)
                 self.spent = spent
                 if lower is point or lower.profile >= level:
