@@ -62,7 +62,7 @@ lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	PYTHONPATH=book/_ext "$(BIN)/python" -m countbook.cells book
-	PYTHONPATH=. "$(BIN)/lint-imports" --no-cache
+	PYTHONPATH=. "$(BIN)/lint-imports" --no-cache --no-logo
 	"$(BIN)/mypy"
 
 format: $(READY)

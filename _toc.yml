@@ -85,6 +85,7 @@ parts:
       - file: book/reference/from-r
       - file: book/reference/notation
       - file: book/reference/speed
+      - file: book/reference/reliability
       - file: book/reference/build
       - file: book/reference/notebooks
       - file: book/reference/building

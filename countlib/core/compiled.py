@@ -20,7 +20,7 @@ def kernel(function: Function) -> Function:
     For that it must use ``np.exp``, ``np.log`` and ``np.sqrt``. They compile to the same code as
     their namesakes in `math`, which raise errors when they are interpreted.
     """
-    if numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _interpreted(function)
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
