@@ -1,4 +1,4 @@
-"""Empirical likelihood for generalized linear models (Kolaczyk 1994)."""
+"""Empirical likelihood for generalised linear models (Kolaczyk 1994)."""
 
 from countlib.elglm.model import ELGLM
 from countlib.elglm.results import ELGLMResult

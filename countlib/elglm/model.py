@@ -1,4 +1,4 @@
-"""The generalized linear model with inference by empirical likelihood."""
+"""The generalised linear model with inference by empirical likelihood."""
 
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -24,7 +24,7 @@ from countlib.elglm.results import ELGLMResult
 
 
 class ELGLM(RegressionModel):
-    """A generalized linear model whose intervals stay valid when the variance function is wrong.
+    """A generalised linear model whose intervals stay valid when the variance function is wrong.
 
     The model is g(μ) = Xθ + offset with var(y) = φV(μ), for independent rows. The estimates are
     those of quasi-likelihood; tests and intervals are by empirical likelihood (Kolaczyk 1994).

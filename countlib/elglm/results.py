@@ -206,7 +206,7 @@ class ELGLMResult(EmpiricalResult):
                 f"In effect only {weakest[1]:.0f} rows decide {weakest[0]!r}, so its interval "
                 "tends to be too short."
             )
-        return "Generalized linear model with empirical likelihood", facts, notes
+        return "Generalised linear model with empirical likelihood", facts, notes
 
     def _make_likelihood(self) -> el.EmpiricalLikelihood:
         assert self._likelihood is not None
