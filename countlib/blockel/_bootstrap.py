@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from countlib.blockel._scores import BlockScores
+from countlib.blockel._equations import BlockScores
 from countlib.core.errors import DataError, EstimationWarning, ReplicationWarning, warn
 from countlib.core.latent_process import draw_counts, lognormal_process, moment_autocovariances
 from countlib.core.options import Array, Seed, as_generator, check_alpha

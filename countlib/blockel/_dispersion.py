@@ -5,7 +5,7 @@ import pandas as pd
 
 from countlib.blockel._blocks import Blocks
 from countlib.blockel._calibration import Satterthwaite, scaled_chi2
-from countlib.blockel._scores import BlockScores
+from countlib.blockel._equations import BlockScores
 from countlib.blockel._working import Working
 from countlib.core.correlation import Correlation
 from countlib.core.design import Design

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from countlib.blockel._calibration import ANALYTIC, Satterthwaite, scaled_chi2
+from countlib.blockel._equations import BlockScores
 from countlib.blockel._pilot import Pilot
-from countlib.blockel._scores import BlockScores
 from countlib.core.design import listed
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.inputs import Column

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from countlib.blockel._scores import EXTREME
+from countlib.blockel._equations import EXTREME
 from countlib.blockel._working import Working, fit_working
 from countlib.core.design import Design
 from countlib.core.errors import DataError

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from countlib.blockel._blocks import Blocks, check_blocks, longest_trusted, too_few
+from countlib.blockel._equations import EXTREME, BlockScores
 from countlib.blockel._pilot import Pilot
-from countlib.blockel._scores import EXTREME, BlockScores
 from countlib.blockel._working import choose_length, wanted_length
 from countlib.blockel.results import BlockELResult
 from countlib.core.design import (
@@ -24,7 +24,7 @@ from countlib.core.options import check_max_iter, check_number, check_option
 from countlib.core.sandwich import is_positive_definite
 
 # The working model holds a square matrix of this size for each of some 400 candidates.
-_MOST_REGRESSORS = 300
+_MAX_REGRESSORS = 300
 
 
 class BlockEL(RegressionModel):
@@ -92,9 +92,9 @@ class BlockEL(RegressionModel):
                 raise ValueError("overdispersion is the σ² of variance='quadratic'. Choose that.")
             overdispersion = check_number("overdispersion", overdispersion, minimum=0)
         design = count_design(y, X, offset)
-        if len(design.names) > _MOST_REGRESSORS:
+        if len(design.names) > _MAX_REGRESSORS:
             raise DataError(
-                f"X has {len(design.names)} columns, and BlockEL takes at most {_MOST_REGRESSORS}. "
+                f"X has {len(design.names)} columns, and BlockEL takes at most {_MAX_REGRESSORS}. "
                 "Look for a column of labels or dates that a formula took for categories."
             )
         self._design = design

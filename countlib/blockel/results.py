@@ -12,9 +12,9 @@ from countlib.blockel._blocks import Blocks, check_blocks, lengths_around, too_f
 from countlib.blockel._bootstrap import ParametricBootstrap, resample
 from countlib.blockel._calibration import ANALYTIC
 from countlib.blockel._dispersion import estimate_dispersion
+from countlib.blockel._equations import BlockScores
 from countlib.blockel._likelihood import BlockLikelihood
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
-from countlib.blockel._scores import BlockScores
 from countlib.core.errors import EstimationWarning, warn
 from countlib.core.glm import MAX_ITER, PoissonFit
 from countlib.core.inputs import as_column
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
     from countlib.blockel.model import BlockEL
 
-_MOST_LENGTHS = 1000
+_MAX_LENGTHS = 1000
 
 
 class BlockELResult(EmpiricalResult):
@@ -231,9 +231,9 @@ class BlockELResult(EmpiricalResult):
             lengths = lengths_around(self._blocks, size)
         if isinstance(lengths, str) or not np.iterable(lengths):
             raise ValueError(f"lengths must be a list, such as [5, 10, 20], not {lengths!r}.")
-        chosen = [check_integer("Each of lengths", m) for m in islice(lengths, _MOST_LENGTHS + 1)]
-        if not 0 < len(chosen) <= _MOST_LENGTHS:
-            raise ValueError(f"Give from 1 to {_MOST_LENGTHS:,} block lengths.")
+        chosen = [check_integer("Each of lengths", m) for m in islice(lengths, _MAX_LENGTHS + 1)]
+        if not 0 < len(chosen) <= _MAX_LENGTHS:
+            raise ValueError(f"Give from 1 to {_MAX_LENGTHS:,} block lengths.")
         for m in chosen:
             check_blocks(m, step, self.nobs, size)
         return (Blocks(self.nobs, m, step) for m in sorted(set(chosen)))

@@ -12,7 +12,7 @@ from countlib.diagnostics._predictions import as_predictions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_THRESHOLDS = 200
+_MAX_THRESHOLDS = 200
 
 
 def pit_histogram(y: Any, predictive: Any, *, bins: int = 10) -> pd.Series:
@@ -61,10 +61,10 @@ def marginal_calibration(y: Any, predictive: Any) -> pd.DataFrame:
     predictions.require_counts()
     seen = predictions.seen
     counts = np.sort(predictions.y[seen])
-    if counts[-1] <= _MOST_THRESHOLDS:
+    if counts[-1] <= _MAX_THRESHOLDS:
         thresholds = np.arange(counts[-1] + 1)
     else:
-        thresholds = np.unique(counts[np.linspace(0, len(counts) - 1, _MOST_THRESHOLDS, dtype=int)])
+        thresholds = np.unique(counts[np.linspace(0, len(counts) - 1, _MAX_THRESHOLDS, dtype=int)])
     predicted = np.array([predictive.cdf(np.full(len(seen), k))[seen].mean() for k in thresholds])
     observed = np.searchsorted(counts, thresholds, side="right") / len(counts)
     columns = {"predicted": predicted, "observed": observed, "difference": predicted - observed}

@@ -12,7 +12,7 @@ from countlib.diagnostics._predictions import as_predictions
 
 # The sums stop where this much probability is left. Their terms are of the order of its square.
 _TAIL = 1e-9
-_MOST_TERMS = 4096
+_MAX_TERMS = 4096
 _BLOCK = 2**18
 
 
@@ -73,7 +73,7 @@ def _sum_squares(function: Callable[[Array], Array], first: Array, last: Array) 
     of them we sum a straight line, which is exact for neighbours.
     """
     width = np.maximum(last - first, 0)
-    terms = int(min(width.max(), _MOST_TERMS))
+    terms = int(min(width.max(), _MAX_TERMS))
     total = function(first) ** 2
     rows = max(_BLOCK // len(first), 8)
     for start in range(0, terms, rows):

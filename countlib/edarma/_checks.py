@@ -68,6 +68,7 @@ def constraint_test(
             f"The bootstrap simulates these margins only: {', '.join(POWERS)}. Fit with the "
             'nearest, which gives the same statistic, or use calibration="chi2".'
         )
+    # The free fit has more parameters, so the series may be too short for it.
     model._settings("ql", (p, q), False, settings.skip, settings.starts, settings.max_iter)
     name, null = "Quasi-likelihood ratio test", f"a thinned ARMA({p}, {q})"
     statistic, inner = _ratio(model._z, settings)

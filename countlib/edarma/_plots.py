@@ -31,7 +31,7 @@ def draw_roots(ax: "Axes | None", roots: NDArray[np.complex128]) -> "Axes":
     return ax
 
 
-def draw_diagnostics(fit: "EDARMAResult", fig: "Figure | None") -> "Figure":
+def draw_diagnostics(fig: "Figure | None", fit: "EDARMAResult") -> "Figure":
     """Draw the fit, the sample and fitted ACFs, and the residuals with their ACF."""
     y, fitted = fit.model._y, fit.fittedvalues.to_numpy()
     residuals, lags = fit.resid_pearson.to_numpy(), min(20, fit.nobs - 1)

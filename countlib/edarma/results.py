@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.errors import DataError
+from countlib.core.hypothesis import HypothesisTest
 from countlib.core.inputs import Column
 from countlib.core.options import Array, Seed, check_lag
 from countlib.edarma import _checks, _kernels, _weights
@@ -18,7 +19,7 @@ from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, 
 from countlib.edarma._plots import draw_diagnostics
 from countlib.edarma._projection import smooth
 from countlib.edarma.forecast import EDARMAForecast, make_forecast
-from countlib.results import HypothesisTest, Result
+from countlib.results.base import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -227,7 +228,7 @@ class EDARMAResult(Result):
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the fit, the sample and fitted ACFs, the residuals, their ACF, and the roots."""
-        return draw_diagnostics(self, fig)
+        return draw_diagnostics(fig, self)
 
     @property
     def _pearson_variance(self) -> float:

@@ -12,10 +12,10 @@ from countlib.core.links import as_link
 from countlib.core.options import Array, check_option
 from countlib.core.quasi import Family, QuasiFit, fit_quasi
 from countlib.core.variances import PowerVariance, ProportionVariance, as_variance
-from countlib.elglm._cautions import check_leverage
 from countlib.elglm._equations import Regression
 from countlib.elglm._families import row_values
 from countlib.elglm._parametric import QuasiLikelihood
+from countlib.elglm._warnings import check_leverage
 
 
 class JointFit(NamedTuple):

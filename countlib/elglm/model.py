@@ -15,11 +15,11 @@ from countlib.core.model import RegressionModel
 from countlib.core.options import check_flag, check_max_iter, check_number, check_option
 from countlib.core.quasi import fit_quasi
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
-from countlib.elglm._cautions import FEW_ROWS, check_leverage, effective_rows, why_unsolved
 from countlib.elglm._dispersion import DispersionModel, read_dispersion
 from countlib.elglm._equations import JointEquations, MeanEquations, Regression
 from countlib.elglm._families import checked_response, read_family, row_values
 from countlib.elglm._parametric import QuasiLikelihood
+from countlib.elglm._warnings import FEW_ROWS, check_leverage, effective_rows, why_unsolved
 from countlib.elglm.results import ELGLMResult
 
 

@@ -55,6 +55,8 @@ class ELGLMResult(EmpiricalResult):
     start  -0.34  -0.09
     """
 
+    model: "ELGLM"
+
     def __init__(
         self,
         model: "ELGLM",

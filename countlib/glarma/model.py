@@ -10,6 +10,7 @@ import pandas as pd
 
 from countlib.core.design import check_estimate_exists, check_log_offset, listed, make_design
 from countlib.core.errors import DataError, warn
+from countlib.core.glm import MAX_ITER
 from countlib.core.inputs import Column, check_time_order, common_index, describe_row
 from countlib.core.model import RegressionModel
 from countlib.core.options import Array, check_lag, check_max_iter, check_option
@@ -153,7 +154,7 @@ class GLARMA(RegressionModel):
         information: str = "observed",
         method: str = "newton",
         start_params: Any = None,
-        max_iter: int = 100,
+        max_iter: int = MAX_ITER,
     ) -> GLARMAResult:
         """Maximise the likelihood, from the GLM's estimates with zero AR and MA coefficients.
 
@@ -187,10 +188,10 @@ class GLARMA(RegressionModel):
         check_option("information", information, ("observed", "expected"))
         check_option("method", method, ("newton", "scoring"))
         max_iter = check_max_iter(max_iter)
-        results = self._fit(information, method, start_params, max_iter)
-        for message, category in results._warnings:
+        fit = self._fit(information, method, start_params, max_iter)
+        for message, category in fit._warnings:
             warn(message, category)
-        return results
+        return fit
 
     def _fit(self, information: str, method: str, start_params: Any, max_iter: int) -> GLARMAResult:
         problem, r = self._problem(self._design.basis), len(self._design.names)

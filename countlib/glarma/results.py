@@ -10,7 +10,7 @@ from scipy import special
 from countlib import diagnostics
 from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.glm import MAX_ITER
-from countlib.core.hypothesis import chi2_test
+from countlib.core.hypothesis import HypothesisTest, chi2_test
 from countlib.core.options import Array, Seed, as_generator, check_alpha, check_lag
 from countlib.diagnostics._figure import predictive_figure
 from countlib.glarma._covariance import covariance
@@ -20,7 +20,7 @@ from countlib.glarma._recursion import Path
 from countlib.glarma._solver import Solution
 from countlib.glarma._warnings import find_warnings
 from countlib.glarma.forecast import GLARMAForecast, make_forecast
-from countlib.results import HypothesisTest, Result
+from countlib.results.base import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from countlib.core.glm import MAX_ITER
 from countlib.core.options import check_max_iter
 from countlib.glarma.model import GLARMA
 from countlib.results.ranking import check_candidates, describe_fit, ranked
@@ -15,7 +16,7 @@ def select_lags(
     candidates: Iterable[Mapping[str, Any]],
     *,
     criterion: str = "aic",
-    max_iter: int = 100,
+    max_iter: int = MAX_ITER,
 ) -> pd.DataFrame:
     """Fit a model with each candidate's lags in place of its own, and list the best first.
 

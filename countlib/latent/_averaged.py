@@ -28,13 +28,13 @@ _CELLS = (24, 16, 5)
 # A cell whose log weight is this far below the best one's is left outside the next, finer grid.
 _NEGLIGIBLE = 10.0
 # Time and memory grow as the square of the number of regressors.
-_MOST_REGRESSORS = 200
+_MAX_REGRESSORS = 200
 
 
 def averaged_half_widths(y: Array, mean: Array, X: Array, to_user: Array, alpha: float) -> Array:
     """Return the half-width of each interval; `X` is the basis and `to_user` leads from it."""
-    if X.shape[1] > _MOST_REGRESSORS:
-        raise ValueError(f"method='averaged' takes at most {_MOST_REGRESSORS} regressors.")
+    if X.shape[1] > _MAX_REGRESSORS:
+        raise ValueError(f"method='averaged' takes at most {_MAX_REGRESSORS} regressors.")
     rho, variance, white, weights = weigh_processes(y, mean, X)
     loadings = X @ (plain_covariance(X, mean) @ to_user.T)  # β̂ − β ≈ loadings'(Y − μ)
     scale = np.abs(loadings).max(axis=0)

@@ -56,6 +56,8 @@ class LatentPoissonResult(Result):
     10.6
     """
 
+    model: "LatentPoisson"
+
     def __init__(
         self,
         model: "LatentPoisson",

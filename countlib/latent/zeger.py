@@ -29,6 +29,8 @@ class ZegerResult(Result):
         The σ² and ρ of the latent process that were used. The standard errors treat them as known.
     """
 
+    model: "LatentPoisson"
+
     def __init__(
         self, model: "LatentPoisson", equations: Equations, latent: Latent, root: Root
     ) -> None:

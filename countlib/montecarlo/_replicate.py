@@ -23,7 +23,7 @@ from countlib.montecarlo._study import Study
 # Enough to balance the load and move the bar; few enough that their fixed cost does not show.
 _BATCHES_PER_WORKER = 16
 # Each process needs some 100 MB, so a slip such as workers=1000 would exhaust the memory.
-_MOST_WORKERS = max(64, os.cpu_count() or 1)
+_MAX_WORKERS = max(64, os.cpu_count() or 1)
 
 
 def replicate(
@@ -90,7 +90,7 @@ def replicate(
     if not callable(function):
         raise TypeError(f"function must be callable, not {type(function).__name__}.")
     replications = check_replications(replications)
-    workers = check_integer("workers", workers, maximum=_MOST_WORKERS)
+    workers = check_integer("workers", workers, maximum=_MAX_WORKERS)
     if workers == 0:
         raise ValueError("workers must not be 0. Use 1 for this process, or -1 for every core.")
     shown = _is_interactive() if progress is None else check_flag("progress", progress)
