@@ -7,16 +7,12 @@ from countlib.blockel import _kernels
 from countlib.blockel._blocks import Blocks
 from countlib.core.design import Design, listed
 from countlib.core.errors import DataError
-from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
+from countlib.core.glm import EXTREME_MEANS, MAX_ITER, PoissonFit, fit_poisson
 from countlib.core.options import Array
 from countlib.core.sandwich import lagged_crossproduct, sandwich
 from countlib.el import EstimatingFunction
 
 _HANDFUL, _FEW_BLOCKS = 30, 1000
-EXTREME = (
-    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
-    "is on the log scale, and look for extreme regressor values."
-)
 
 
 class BlockScores(EstimatingFunction):
@@ -51,7 +47,7 @@ class BlockScores(EstimatingFunction):
         # LAPACK directly: NumPy's wrappers cost more than the work does in a short series.
         factor, singular = lapack.dpotrf((design.basis.T * curvature) @ design.basis)
         if singular:
-            raise DataError(EXTREME)
+            raise DataError(EXTREME_MEANS)
         # On these axes the bread is I, and the meat's eigenvalues are dispersions, divided by m.
         root = lapack.dtrtri(factor)[0]
         _, lengths, directions, _ = lapack.dgesdd(T @ root, full_matrices=False, overwrite_a=True)

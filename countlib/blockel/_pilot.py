@@ -2,11 +2,10 @@
 
 from functools import cached_property
 
-from countlib.blockel._equations import EXTREME
 from countlib.blockel._working import Working, fit_working
 from countlib.core.design import Design
 from countlib.core.errors import DataError
-from countlib.core.glm import fit_poisson
+from countlib.core.glm import EXTREME_MEANS, fit_poisson
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.options import Array
 
@@ -38,5 +37,5 @@ class Pilot:
     def _mean(self) -> Array:
         fit = fit_poisson(self._design.y, self._design.basis, self._design.offset)
         if not fit.converged:
-            raise DataError(EXTREME)
+            raise DataError(EXTREME_MEANS)
         return fit.mean

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from countlib.blockel._blocks import Blocks, check_blocks, longest_trusted, too_few
-from countlib.blockel._equations import EXTREME, BlockScores
+from countlib.blockel._equations import BlockScores
 from countlib.blockel._pilot import Pilot
 from countlib.blockel._working import choose_length, wanted_length
 from countlib.blockel.results import BlockELResult
@@ -17,7 +17,7 @@ from countlib.core.design import (
     orthonormaliser,
 )
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
-from countlib.core.glm import MAX_ITER
+from countlib.core.glm import EXTREME_MEANS, MAX_ITER
 from countlib.core.inputs import Column
 from countlib.core.model import RegressionModel
 from countlib.core.options import check_max_iter, check_number, check_option
@@ -150,7 +150,7 @@ class BlockEL(RegressionModel):
         estimate = scores.solve(self._design.y, max_iter)
         if not estimate.converged:
             if estimate.iterations < max_iter:
-                raise DataError(EXTREME)
+                raise DataError(EXTREME_MEANS)
             message = f"The estimate did not converge in {max_iter} steps. Raise max_iter."
             warn(message, ConvergenceWarning)
         return BlockELResult(self, scores, estimate, notes)

@@ -8,6 +8,10 @@ from countlib.core._kernels import poisson_newton
 from countlib.core.options import Array
 
 MAX_ITER = 100
+EXTREME_MEANS = (
+    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
+    "is on the log scale, and look for extreme regressor values."
+)
 
 
 class PoissonFit(NamedTuple):

@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import pandas as pd
 
+from countlib.core.options import Array
+
 
 def name_index(names: list[str]) -> pd.Index:
     """Return an index of names, which the caller may rename without affecting any other.
@@ -14,6 +16,11 @@ def name_index(names: list[str]) -> pd.Index:
     ['const', 'trend']
     """
     return _shared_index(tuple(names)).view()
+
+
+def by_lag(values: Array, name: str) -> pd.Series:
+    """Label values by their lags, from zero."""
+    return pd.Series(values, index=pd.RangeIndex(len(values), name="lag"), name=name, copy=False)
 
 
 @lru_cache(maxsize=64)

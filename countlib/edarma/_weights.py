@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from countlib.core.compiled import kernel
@@ -27,11 +26,6 @@ def expand(ar: Array, ma: Array, nlags: int) -> Array:
             weight += ar[k] * weights[j - 1 - k]
         weights[j] = weight
     return weights
-
-
-def by_lag(values: Array, name: str) -> pd.Series:
-    """Label values by their lags, from zero."""
-    return pd.Series(values, index=pd.RangeIndex(len(values), name="lag"), name=name)
 
 
 def roots(ar: Array) -> NDArray[np.complex128]:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from countlib.core import limits
 from countlib.core.errors import DataError
+from countlib.core.labels import by_lag
 from countlib.core.options import Array, check_lag, check_number
 from countlib.edarma import _weights
 from countlib.edarma._plots import draw_roots
-from countlib.edarma._weights import by_lag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,6 +11,7 @@ import pandas as pd
 from countlib.core.errors import DataError
 from countlib.core.hypothesis import HypothesisTest
 from countlib.core.inputs import Column
+from countlib.core.labels import by_lag
 from countlib.core.options import Array, Seed, check_lag
 from countlib.edarma import _checks, _kernels, _weights
 from countlib.edarma._constrained import matched_lags
@@ -177,7 +178,7 @@ class EDARMAResult(Result):
         self._require_causal()
         assert self._estimate.bands is not None
         values = fitted_acf(self.ar, self._estimate.bands, check_lag("nlags", nlags))
-        return _weights.by_lag(values, "acf")
+        return by_lag(values, "acf")
 
     def acovf(self, nlags: int = 20) -> pd.Series:
         """Return the fitted autocovariances."""

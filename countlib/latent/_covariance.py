@@ -4,14 +4,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from countlib.core.errors import DataError
+from countlib.core.glm import EXTREME_MEANS
 from countlib.core.options import Array
 from countlib.core.sandwich import is_positive_definite, lagged_crossproduct
 
 _ADVICE = "conf_int(method='averaged') is safer."
-EXTREME_MEANS = (
-    "The fitted means span too many orders of magnitude to compute with. Check that the offset "
-    "is on the log scale, and look for extreme regressor values."
-)
 
 
 def plain_covariance(X: Array, mean: Array) -> Array:

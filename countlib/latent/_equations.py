@@ -11,11 +11,10 @@ from scipy.linalg import lapack
 
 from countlib.core.design import Design
 from countlib.core.errors import DataError, EstimationWarning, warn
-from countlib.core.glm import fit_poisson
+from countlib.core.glm import EXTREME_MEANS, fit_poisson
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.options import Array
 from countlib.core.sandwich import sandwich
-from countlib.latent._covariance import EXTREME_MEANS
 
 _LARGEST_CORRELATION = 0.99
 

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from countlib.core.design import count_design
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
-from countlib.core.glm import MAX_ITER, PoissonFit, fit_poisson
+from countlib.core.glm import EXTREME_MEANS, MAX_ITER, PoissonFit, fit_poisson
 from countlib.core.inputs import as_column
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
 from countlib.core.options import Array, check_flag, check_lag, check_max_iter, check_number
 from countlib.latent._autocovariance import adjusted_autocovariances
-from countlib.latent._covariance import EXTREME_MEANS, Theorem1
+from countlib.latent._covariance import Theorem1
 from countlib.latent._equations import Equations, find_root, moment_parameters
 from countlib.latent.results import LatentPoissonResult, default_lags
 from countlib.latent.zeger import ZegerResult

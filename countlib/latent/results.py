@@ -10,6 +10,7 @@ from countlib.core.errors import DataError, EstimationWarning, warn
 from countlib.core.figures import panels
 from countlib.core.glm import PoissonFit
 from countlib.core.hypothesis import HypothesisTest, chi2_test
+from countlib.core.labels import by_lag
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.options import Array, check_alpha, check_flag, check_lag, check_option
 from countlib.core.sandwich import lagged_sums
@@ -117,7 +118,7 @@ class LatentPoissonResult(Result):
 
     def acovf(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Estimate the latent autocovariances from lag 0. The variance may come out negative."""
-        return _by_lag(self._acovf(self._lags(nlags), adjusted), "acovf")
+        return by_lag(self._acovf(self._lags(nlags), adjusted), "acovf")
 
     def acovf_se(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Return the standard errors of `acovf` if the latent process is white noise.
@@ -127,7 +128,7 @@ class LatentPoissonResult(Result):
         variance = self._variance(adjusted)
         first = _autocovariance.variance_of_variance(self._mean, self._design.basis, variance)
         rest = _autocovariance.white_noise_variances(self._mean, variance, self._lags(nlags))
-        return _by_lag(np.sqrt(np.r_[first, rest]), "std_error")
+        return by_lag(np.sqrt(np.r_[first, rest]), "std_error")
 
     def acf(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Estimate the latent autocorrelations from lag 0, by eq. (10) or (15).
@@ -137,9 +138,9 @@ class LatentPoissonResult(Result):
         """
         values = self._acovf(self._lags(nlags), adjusted)
         if values[0] > 0:
-            return _by_lag(values / values[0], "acf")
+            return by_lag(values / values[0], "acf")
         _warn_no_variance("Those of white noise are returned.")
-        return _by_lag(np.eye(1, len(values))[0], "acf")
+        return by_lag(np.eye(1, len(values))[0], "acf")
 
     def acf_se(self, nlags: int | None = None, *, adjusted: bool = False) -> pd.Series:
         """Return the standard errors of `acf` if the latent process is white noise (§3.3).
@@ -151,11 +152,11 @@ class LatentPoissonResult(Result):
         if not variance:
             _warn_no_variance("Their standard errors are infinite.")
         with np.errstate(divide="ignore"):
-            return _by_lag(np.r_[0.0, np.sqrt(spread) / variance], "std_error")
+            return by_lag(np.r_[0.0, np.sqrt(spread) / variance], "std_error")
 
     def pearson_acf(self, nlags: int | None = None) -> pd.Series:
         """Return the autocorrelations of the Pearson residuals, without centring them (§3.3)."""
-        return _by_lag(self._pearson_acf(self._lags(nlags)), "acf")
+        return by_lag(self._pearson_acf(self._lags(nlags)), "acf")
 
     def implied_acf(
         self, nlags: int | None = None, *, adjusted: bool = False, of: str = "counts"
@@ -183,7 +184,7 @@ class LatentPoissonResult(Result):
             )
         else:
             damping = lagged_sums(np.sqrt(mean), nlags) / spread.sum()
-        return _by_lag(np.r_[1.0, (damping * acovf)[1:]], "acf")
+        return by_lag(np.r_[1.0, (damping * acovf)[1:]], "acf")
 
     def latent_test(self) -> HypothesisTest:
         """Test for a latent process by S_a, which is standard normal if there is none.
@@ -282,10 +283,6 @@ class LatentPoissonResult(Result):
 def default_lags(nobs: int) -> int:
     """Return the paper's 15 lags, or fewer for a short series."""
     return max(1, min(15, nobs // 4))
-
-
-def _by_lag(values: Array, name: str) -> pd.Series:
-    return pd.Series(values, index=pd.RangeIndex(len(values), name="lag"), name=name, copy=False)
 
 
 def _warn_no_variance(fallback: str) -> None:

@@ -111,8 +111,7 @@ class EmpiricalResult(Result):
                 EstimationWarning,
             )
         statistics = self._labelled(np.array([x.statistic for x in self._tests]), "statistic")
-        columns = [self.params, self.bse, statistics, self.pvalues, intervals]
-        return pd.concat(columns, axis=1).rename_axis("term")
+        return self._tidy(statistics, intervals)
 
     def plot_profile(
         self, name: str, alpha: float | Sequence[float] = (0.05, 0.01), *, ax: "Axes | None" = None
