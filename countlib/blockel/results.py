@@ -17,7 +17,7 @@ from countlib.blockel._likelihood import BlockLikelihood
 from countlib.blockel._plots import draw_diagnostics, draw_sensitivity
 from countlib.core.errors import EstimationWarning, warn
 from countlib.core.glm import MAX_ITER, PoissonFit
-from countlib.core.inputs import as_column
+from countlib.core.inputs import as_acovf, check_acovf_peak
 from countlib.core.limits import ORDER
 from countlib.core.options import (
     Seed,
@@ -130,14 +130,9 @@ class BlockELResult(EmpiricalResult):
         acovf : array_like
             The latent autocovariances γ(0), γ(1), ... Lags that are not given count as zero.
         """
-        gamma = as_column(np.atleast_1d(acovf), "acovf").values
+        gamma = as_acovf(acovf)
         covariance = self._scores.asymptotic_covariance(self._estimate.mean, gamma)
-        if gamma[0] < np.abs(gamma).max() / (1 + 1e-12):
-            warn(
-                f"acovf is larger at lag {np.abs(gamma).argmax()} than at lag 0, which is so for "
-                "no process. It is used as given.",
-                EstimationWarning,
-            )
+        check_acovf_peak(gamma)
         errors = np.sqrt(self._design.user_covariance(covariance).diagonal())
         return self._labelled(errors, "std_error")
 

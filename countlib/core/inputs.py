@@ -132,6 +132,23 @@ def as_matrix(values: Any, name: str = "X") -> tuple[Array, list[str], pd.Index 
     return matrix, names, index
 
 
+def as_acovf(acovf: Any) -> Array:
+    """Read latent autocovariances, and refuse those whose labels show that lag 0 is missing."""
+    if isinstance(acovf, pd.Series) and acovf.index.name == "lag" and 0 not in acovf.index[:1]:
+        raise DataError("acovf must start at lag 0, with the latent variance.")
+    return as_column(np.atleast_1d(acovf), "acovf").values
+
+
+def check_acovf_peak(acovf: Array) -> None:
+    """Warn if an autocovariance is larger than the variance."""
+    if np.abs(acovf).max() > acovf[0] * (1 + 1e-12):
+        warn(
+            f"acovf is larger at lag {int(np.abs(acovf).argmax())} than at lag 0, which is so for "
+            "no process. It is used as given.",
+            EstimationWarning,
+        )
+
+
 def common_index(*parts: tuple[str, int, pd.Index | None]) -> pd.Index | None:
     """Check that variables, each given as (name, length, index), describe the same rows."""
     first, length, _ = parts[0]

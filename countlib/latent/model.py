@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from countlib.core.design import count_design
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.glm import EXTREME_MEANS, MAX_ITER, PoissonFit, fit_poisson
-from countlib.core.inputs import as_column
+from countlib.core.inputs import as_acovf, check_acovf_peak
 from countlib.core.latent_process import moment_autocovariances
 from countlib.core.model import RegressionModel
 from countlib.core.options import Array, check_flag, check_lag, check_max_iter, check_number
@@ -200,19 +199,12 @@ class LatentPoisson(RegressionModel):
 
 
 def _known(acovf: ArrayLike) -> Array:
-    if isinstance(acovf, pd.Series) and acovf.index.name == "lag" and 0 not in acovf.index[:1]:
-        raise DataError("acovf must start at lag 0, with the latent variance.")
-    values = as_column(np.atleast_1d(acovf), "acovf").values
+    values = as_acovf(acovf)
     if values[0] < 0:
         raise DataError(
             f"acovf starts with the latent variance, which cannot be negative ({values[0]:g})."
         )
     if np.abs(values).max() > _LARGEST_VARIANCE:
         raise DataError("acovf is too large for a latent process with mean one. Check its scale.")
-    if np.abs(values).max() > values[0] * (1 + 1e-12):
-        warn(
-            f"acovf is larger at lag {int(np.abs(values).argmax())} than at lag 0, which is so for "
-            "no process. It is used as given.",
-            EstimationWarning,
-        )
+    check_acovf_peak(values)
     return values

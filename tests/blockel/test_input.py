@@ -174,6 +174,12 @@ def test_an_impossible_autocovariance_gives_a_warning(polio):
         cl.BlockEL(*polio).fit().bse_asymptotic([0.1, 0.9])
 
 
+def test_autocovariances_that_lack_lag_zero_are_refused(polio):
+    acovf = cl.LatentPoisson(*polio).fit().acovf(3)
+    with pytest.raises(cl.DataError, match="must start at lag 0"):
+        cl.BlockEL(*polio, 6).fit().bse_asymptotic(acovf.iloc[1:])
+
+
 def test_the_summary_says_not_to_lean_on_its_standard_errors(polio):
     assert "too small" in cl.BlockEL(*polio).fit().summary().notes[-1]
 
