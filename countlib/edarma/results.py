@@ -19,6 +19,7 @@ from countlib.edarma._covariance import covariance
 from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, spectral_factor
 from countlib.edarma._plots import draw_diagnostics
 from countlib.edarma._projection import smooth
+from countlib.edarma._warnings import find_warnings
 from countlib.edarma.forecast import EDARMAForecast, make_forecast
 from countlib.results.base import Result
 
@@ -280,6 +281,5 @@ class EDARMAResult(Result):
                 facts["ACF mismatch"] = f"{self.mismatch:.3f}"
             facts |= {"Log quasi-likelihood": f"{self.llf:.3f}", "AIC": f"{self.aic:.3f}"}
         notes = ["Standard errors allow for a non-normal margin. Each p-value tests a zero."]
-        if self._fault:
-            notes.append(f"The estimates are outside the valid range: {self._fault}.")
+        notes += [message for message, _ in find_warnings(self)]
         return f"ED ARMA{settings.order}", facts, notes

@@ -270,3 +270,10 @@ def test_labels_that_are_not_times_are_taken_in_order():
 def test_a_constrained_fit_that_loses_the_variance_warns():
     with pytest.warns(cl.EstimationWarning, match="times the sample variance"):
         cl.EDARMA(np.arange(100)).fit(constrained=True)
+
+
+def test_the_summary_repeats_every_warning_of_the_fit():
+    counts = np.random.default_rng(0).binomial(4, 0.5, 60)
+    with pytest.warns(cl.EstimationWarning, match="not above the mean") as caught:
+        fit = cl.EDARMA(counts, order=(0, 0), margin="negative_binomial").fit()
+    assert {str(warning.message) for warning in caught} <= set(fit.summary().notes)
