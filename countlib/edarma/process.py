@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from countlib.core import limits
 from countlib.core.errors import DataError
 from countlib.core.labels import by_lag
-from countlib.core.options import Array, check_lag, check_number
+from countlib.core.options import Array, check_flag, check_lag, check_number
 from countlib.edarma import _weights
 from countlib.edarma._plots import draw_roots
 
@@ -72,7 +72,7 @@ class Process:
         `variance` is that of Y in both cases. The two differ only at lag 0 (Proposition 3).
         """
         values = _weights.thinned_acf(self.ar, self.ma, check_lag("nlags", nlags))
-        if projection:
+        if check_flag("projection", projection):
             values[0] = self.omega
         return by_lag(check_number("variance", variance, above=0) * values, "acovf")
 

@@ -133,3 +133,8 @@ def test_components_add_up_and_stay_in_the_support(margin, phi, first, mean):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         simulate(**{"nobs": 10} | options)
+
+
+def test_a_word_does_not_pass_for_the_flag_projection():
+    with pytest.raises(ValueError, match="projection must be True or False"):
+        Process(ar=[0.5]).acf(projection="no")

@@ -92,6 +92,11 @@ def test_each_fit_keeps_its_own_estimates_and_intervals(fits):
     assert list(kinds[["latent", "nb", "el", "blocks"]]) == ["Wald", "Wald", "EL", "block EL"]
 
 
+def test_the_default_calibration_adds_nothing_to_the_name_of_an_interval(fits):
+    comparison = cl.compare({"el": fits["el"]}, intervals={"el": {"calibration": None}})
+    assert set(comparison.tidy()["interval"]) == {"EL"}
+
+
 def test_another_interval_can_be_asked_for_and_is_named(fits):
     options = {"latent": {"method": "averaged"}, "el": {"calibration": "adjusted"}}
     both = {label: fits[label] for label in options}
