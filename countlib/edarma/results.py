@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from countlib.core.errors import DataError
+from countlib.core.hypothesis import HypothesisTest
 from countlib.core.inputs import Column
+from countlib.core.labels import by_lag
 from countlib.core.options import Array, Seed, check_lag
 from countlib.edarma import _checks, _kernels, _weights
 from countlib.edarma._constrained import matched_lags
@@ -17,8 +19,9 @@ from countlib.edarma._covariance import covariance
 from countlib.edarma._estimate import Estimate, Settings, filtered, fitted_acf, spectral_factor
 from countlib.edarma._plots import draw_diagnostics
 from countlib.edarma._projection import smooth
+from countlib.edarma._warnings import find_warnings
 from countlib.edarma.forecast import EDARMAForecast, make_forecast
-from countlib.results import HypothesisTest, Result
+from countlib.results.base import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -176,7 +179,7 @@ class EDARMAResult(Result):
         self._require_causal()
         assert self._estimate.bands is not None
         values = fitted_acf(self.ar, self._estimate.bands, check_lag("nlags", nlags))
-        return _weights.by_lag(values, "acf")
+        return by_lag(values, "acf")
 
     def acovf(self, nlags: int = 20) -> pd.Series:
         """Return the fitted autocovariances."""
@@ -227,7 +230,7 @@ class EDARMAResult(Result):
 
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Draw the fit, the sample and fitted ACFs, the residuals, their ACF, and the roots."""
-        return draw_diagnostics(self, fig)
+        return draw_diagnostics(fig, self)
 
     @property
     def _pearson_variance(self) -> float:
@@ -278,6 +281,5 @@ class EDARMAResult(Result):
                 facts["ACF mismatch"] = f"{self.mismatch:.3f}"
             facts |= {"Log quasi-likelihood": f"{self.llf:.3f}", "AIC": f"{self.aic:.3f}"}
         notes = ["Standard errors allow for a non-normal margin. Each p-value tests a zero."]
-        if self._fault:
-            notes.append(f"The estimates are outside the valid range: {self._fault}.")
+        notes += [message for message, _ in find_warnings(self)]
         return f"ED ARMA{settings.order}", facts, notes

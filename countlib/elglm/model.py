@@ -1,4 +1,4 @@
-"""The generalized linear model with inference by empirical likelihood."""
+"""The generalised linear model with inference by empirical likelihood."""
 
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -15,16 +15,16 @@ from countlib.core.model import RegressionModel
 from countlib.core.options import check_flag, check_max_iter, check_number, check_option
 from countlib.core.quasi import fit_quasi
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
-from countlib.elglm._cautions import FEW_ROWS, check_leverage, effective_rows, why_unsolved
 from countlib.elglm._dispersion import DispersionModel, read_dispersion
 from countlib.elglm._equations import JointEquations, MeanEquations, Regression
 from countlib.elglm._families import checked_response, read_family, row_values
 from countlib.elglm._parametric import QuasiLikelihood
+from countlib.elglm._warnings import FEW_ROWS, check_leverage, effective_rows, why_unsolved
 from countlib.elglm.results import ELGLMResult
 
 
 class ELGLM(RegressionModel):
-    """A generalized linear model whose intervals stay valid when the variance function is wrong.
+    """A generalised linear model whose intervals stay valid when the variance function is wrong.
 
     The model is g(μ) = Xθ + offset with var(y) = φV(μ), for independent rows. The estimates are
     those of quasi-likelihood; tests and intervals are by empirical likelihood (Kolaczyk 1994).

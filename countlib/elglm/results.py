@@ -55,6 +55,8 @@ class ELGLMResult(EmpiricalResult):
     start  -0.34  -0.09
     """
 
+    model: "ELGLM"
+
     def __init__(
         self,
         model: "ELGLM",
@@ -206,7 +208,7 @@ class ELGLMResult(EmpiricalResult):
                 f"In effect only {weakest[1]:.0f} rows decide {weakest[0]!r}, so its interval "
                 "tends to be too short."
             )
-        return "Generalized linear model with empirical likelihood", facts, notes
+        return "Generalised linear model with empirical likelihood", facts, notes
 
     def _make_likelihood(self) -> el.EmpiricalLikelihood:
         assert self._likelihood is not None
