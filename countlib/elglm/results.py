@@ -133,13 +133,13 @@ class ELGLMResult(EmpiricalResult):
         alpha : float
         names : str or sequence of str, optional
             The parameters wanted; all by default.
-        method : {"el", "lr", "wald", "sandwich"}
+        method : {"el", "lr", "glm", "sandwich"}
             Invert `el_test` or `lr_test`, or go a normal quantile times `bse_glm` or `bse` either
             way from the estimate.
         calibration, replications, seed
             As in `el_test`.
         """
-        if check_option("method", method, ["el", "lr", "wald", "sandwich"]) == "el":
+        if check_option("method", method, ["el", "lr", "glm", "sandwich"]) == "el":
             return super().conf_int(
                 alpha, names=names, calibration=calibration, replications=replications, seed=seed
             )
@@ -151,7 +151,7 @@ class ELGLMResult(EmpiricalResult):
         if method == "lr":
             ends = np.array([self._part(name).interval(name, critical) for name in chosen])
         else:
-            errors = self._glm_errors() if method == "wald" else self._covariance.diagonal() ** 0.5
+            errors = self._glm_errors() if method == "glm" else self._covariance.diagonal() ** 0.5
             ends = (self._params[:, None] + np.sqrt(critical) * np.outer(errors, [-1, 1]))[rows]
         return pd.DataFrame(ends.reshape(-1, 2), index=chosen, columns=["lower", "upper"])
 

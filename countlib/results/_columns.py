@@ -82,7 +82,9 @@ def read_fit(label: str, fit: Result, alpha: float, options: Mapping[str, Any]) 
 
 def _interval(fit: Result, options: Mapping[str, Any]) -> str:
     method = options.get("method", _DEFAULT_INTERVALS.get(type(fit).__name__, "wald"))
-    name = {"wald": "Wald", "el": "EL", "lr": "likelihood ratio"}.get(method, method)
+    name = {"wald": "Wald", "glm": "plain Wald", "el": "EL", "lr": "likelihood ratio"}.get(
+        method, method
+    )
     return f"{name}, {options['calibration']}" if options.get("calibration") else name
 
 

@@ -97,7 +97,7 @@ def test_a_dispersion_for_zeros_and_ones_gets_a_warning():
         lambda fit: fit.lr_test({"Dose": 0}),
         lambda fit: fit.profile("Dose", [0]),
         lambda fit: fit.conf_int(names=["Dose"]),
-        lambda fit: fit.conf_int(names=["Dose"], method="wald"),
+        lambda fit: fit.conf_int(names=["Dose"], method="glm"),
     ],
 )
 def test_an_unknown_name_lists_the_known_ones(call):

@@ -62,7 +62,7 @@ def test_parametric_results_equal_statsmodels(options, peer):
     held = sm.GLM(y, X[:, :2], peer, offset=offset + 0.1 * X[:, 2]).fit(tol=1e-13)
     assert_allclose(fit.params, full.params, atol=1e-8)
     assert_allclose(fit.bse_glm, full.bse, rtol=1e-7)
-    assert_allclose(fit.conf_int(method="wald"), full.conf_int(), rtol=1e-6)
+    assert_allclose(fit.conf_int(method="glm"), full.conf_int(), rtol=1e-6)
     assert_allclose(fit.resid_pearson, full.resid_pearson, atol=1e-7)
     assert_allclose(
         fit.lr_test({"x2": 0.1}).statistic, (held.deviance - full.deviance) / full.scale

@@ -53,7 +53,7 @@ def test_intervals_nest_by_level_around_the_estimate(spec):
     ("name", "options"),
     [
         pytest.param("latent", {"method": "averaged"}, marks=pytest.mark.heavy),
-        *[("elglm-poisson", {"method": method}) for method in ("lr", "wald", "sandwich")],
+        *[("elglm-poisson", {"method": method}) for method in ("lr", "glm", "sandwich")],
         *[("elglm-gamma", {"calibration": x}) for x in CALIBRATIONS[cl.ELGLM][1:]],
         *[("blockel", {"calibration": x}) for x in CALIBRATIONS[cl.BlockEL][1:]],
     ],
