@@ -29,8 +29,8 @@ class BlockScores(EstimatingFunction):
         # be a false minimum, and looking for a lower one costs little.
         self._decisive = np.inf if short else self._decisive * blocks.length / blocks.step
         # A handful of blocks, or one dominant count, can cut the coefficients' range into pieces.
-        dominated = short and 3 * design.y.max() > design.y.sum()
-        self._has_ridges = bool(dominated or blocks.count <= _HANDFUL)
+        self.dominated = bool(3 * design.y.max() > design.y.sum())
+        self._has_ridges = (short and self.dominated) or blocks.count <= _HANDFUL
 
     def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
         """Find the θ at which the block means of the counts `y` average to zero."""

@@ -18,6 +18,8 @@ from countlib.core.reference import Reference, Resampled
 from countlib.el import EmpiricalLikelihood
 
 _FEWEST_DF = 3
+# The calibration may scale W by this much more than the overlap does before we call it guesswork.
+_MAX_CORRECTION = 10
 _DEPENDENT_ROWS = (
     "{} takes the rows to be independent, and block means are not. "
     "Pass calibration='satterthwaite' or 'bootstrap' to a test or an interval."
@@ -47,14 +49,22 @@ class BlockLikelihood(EmpiricalLikelihood):
     ) -> Reference | Resampled:
         if calibration == "bootstrap":
             return self._resampled(positions, replications, as_generator(seed))
+        blocks = self._scores.blocks
         if calibration != "satterthwaite":
-            return scaled_chi2(calibration, self._scores.blocks, len(positions))
+            return scaled_chi2(calibration, blocks, len(positions))
         law = self._satterthwaite.reference(self._scores.design.to_user[positions])
         if law.df_denom < _FEWEST_DF:
             warn(
                 f"Too few blocks bear on {listed([self.names[j] for j in positions])} to trust "
                 f"the result: they are worth {law.df_denom:.1f} degrees of freedom. Use shorter "
                 "blocks, or test fewer coefficients at once.",
+                EstimationWarning,
+            )
+        elif self._scores.dominated and law.scale > _MAX_CORRECTION * blocks.inflation:
+            warn(
+                "One count holds over a third of the total, and the fit bends to it, so the blocks "
+                "show under a tenth of the variance. Tests and intervals for such data are "
+                "unreliable, and may disagree. Check that count.",
                 EstimationWarning,
             )
         return law

@@ -51,6 +51,5 @@ def test_the_judge_tells_the_endings_apart(monkeypatch, fit, ending):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("number", [1179, 1332])
-def test_an_interval_does_not_stop_short_where_the_profile_has_several_minima(number):
-    assert judge("blockel", number).ending.startswith("verified")
+def test_an_interval_does_not_stop_short_where_the_profile_has_several_minima():
+    assert judge("blockel", 1332).ending.startswith("verified")

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import countlib as cl
+from benchmarks.sweep import series as swept
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,13 @@ def test_few_blocks_give_a_warning_that_the_summary_repeats(series, m, d):
     with pytest.warns(cl.EstimationWarning, match="too few blocks.*at most 10"):
         fit = cl.BlockEL(*series(100), m, block_step=d).fit()
     assert "too few blocks" in fit._describe()[2][0]
+
+
+def test_a_count_that_the_fit_bends_to_gives_a_warning():
+    case = swept.awkward(1179)
+    with pytest.warns(cl.EstimationWarning, match="One count holds over a third"):
+        cl.BlockEL(case.y, case.X).fit().critical_value("const")
+    cl.BlockEL(case.y.clip(upper=30), case.X).fit().critical_value("const")
 
 
 def test_a_coefficient_that_few_blocks_bear_on_gives_a_warning(series):
