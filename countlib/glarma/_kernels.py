@@ -162,7 +162,7 @@ def likelihood(
     # Two rings in each array: e in the first `memory` rows, and Z + e in the rest.
     rows = 2 * memory if p else memory
     past, d_past, d2_past = np.zeros(rows), np.zeros((rows, k)), np.zeros((rows, size))
-    dZ, dW, d2Z = np.zeros(k), np.zeros(k), np.zeros(size)
+    dZ, dW, d2Z, outer = np.zeros(k), np.zeros(k), np.zeros(size), np.zeros(size)
     score, observed, expected = np.zeros(k), np.zeros(size), np.zeros(size)
     llf, shape_information, surprise, now, failed = 0.0, 0.0, 0.0, 0, -1
     for t in range(n):
@@ -174,11 +174,11 @@ def likelihood(
             then = now - lags[a] + (memory if now < lags[a] else 0) + (memory if a < p else 0)
             own, weight = r + a, delta[r + a]
             Z += weight * past[then]
-            if derivatives:
+            if derivatives:  # The first lag starts these sums afresh.
                 for i in range(size):
-                    d2Z[i] += weight * d2_past[then, i]
+                    d2Z[i] = (d2Z[i] if a else 0.0) + weight * d2_past[then, i]
                 for i in range(k):
-                    dZ[i] += weight * d_past[then, i]
+                    dZ[i] = (dZ[i] if a else 0.0) + weight * d_past[then, i]
                     d2Z[_packed(own, i)] += d_past[then, i]
                 dZ[own] += past[then]
                 d2Z[_packed(own, own)] += d_past[then, own]
@@ -230,10 +230,12 @@ def likelihood(
             d_past[now, i] = e_W * left
             first = _packed(i, 0)
             for j in range(i + 1):
-                at, outer = first + np.uint64(j), left * dW[j]
-                observed[at] -= l_W * d2Z[at] + l_WW * outer
-                expected[at] += information * outer
-                d2_past[now, at] = e_W * d2Z[at] + e_WW * outer
+                outer[first + np.uint64(j)] = left * dW[j]
+        for i in range(size):  # One long loop, which the processor can take several at once.
+            curvature, product = d2Z[i], outer[i]
+            observed[i] -= l_W * curvature + l_WW * product
+            expected[i] += information * product
+            d2_past[now, i] = e_W * curvature + e_WW * product
         if family == NEGATIVE_BINOMIAL:
             l_Wk, e_Wk = -l_W * b, -power * (b_W * e + b * e_W)
             score[-1] += l_k
@@ -244,14 +246,11 @@ def likelihood(
                 d2_past[now, _packed(k - 1, i)] += e_Wk * dW[i]
             observed[-1] -= l_Wk * dW[-1] + l_kk
             d2_past[now, -1] += e_Wk * dW[-1] + power * (power + 1) * b * b * e
-        for i in range(k):
-            if p:
+        if p:
+            for i in range(k):
                 d_past[memory + now, i] = dZ[i] + d_past[now, i]
-            dZ[i] = 0.0
-        for i in range(size):
-            if p:
+            for i in range(size):
                 d2_past[memory + now, i] = d2Z[i] + d2_past[now, i]
-            d2Z[i] = 0.0
 
     full_observed, full_expected, total = np.empty((k, k)), np.empty((k, k)), llf
     for i in range(k):
