@@ -45,7 +45,8 @@ test-python: $(READY)
 test-lowest: export UV_EXCLUDE_NEWER = 2025-02-01
 test-lowest: $(READY)
 	"$(BIN)/uv" venv --quiet --clear --python "$(BIN)/python" $(OTHER)
-	"$(BIN)/uv" pip install --quiet --python $(OTHER) --resolution lowest-direct --editable ".[dask]"
+	"$(BIN)/uv" pip install --quiet --python $(OTHER) --resolution lowest-direct \
+		--exclude-newer-package rdata=2025-12-31 --editable ".[dask]"
 	"$(BIN)/uv" pip install --quiet --python $(OTHER) hypothesis ipython pytest pytest-xdist
 	$(MAKE) test-library VENV=$(OTHER)
 
