@@ -11,9 +11,10 @@ from scipy.linalg import lapack
 
 from countlib.core._kernels import first_dependent
 from countlib.core.errors import DataError
-from countlib.core.inputs import Column, as_column, as_matrix, check_time_order, common_index
+from countlib.core.inputs import Column, as_column, as_matrix, common_index, per_row
 from countlib.core.options import Array
 from countlib.core.sandwich import is_positive_definite
+from countlib.core.time_order import check_time_order
 
 # A column is collinear when less than this share of its length lies outside the earlier columns.
 _COLLINEAR = 1e-10
@@ -58,8 +59,8 @@ def make_design(y: Any, X: Any, offset: Any = None, *, allow_missing: bool = Fal
     parts = [("y", nobs, response.index), ("X", len(matrix), index)]
     shift: Array = np.zeros(nobs)
     if offset is not None:
-        column = as_column(np.full(nobs, offset) if np.isscalar(offset) else offset, "offset")
-        parts.append(("offset", len(column.values), column.index))
+        column = per_row(offset, "offset", nobs)
+        parts.append(("offset", nobs, column.index))
         shift = column.values
     response = Column(response.values, response.name, common_index(*parts))
     seen = matrix[~np.isnan(response.values)] if allow_missing else matrix

@@ -91,6 +91,22 @@ def as_column(values: Any, name: str, *, allow_missing: bool = False) -> Column:
     return column
 
 
+def per_row(values: Any, name: str, nobs: int) -> Column:
+    """Read one number for each of `nobs` rows, or one number for them all."""
+    column = as_column(np.full(nobs, values) if np.isscalar(values) else values, name)
+    if (size := len(column.values)) != nobs:
+        raise DataError(f"{name} has {size} values, but {nobs} are needed.")
+    return column
+
+
+def beside(response: Column, values: Any, name: str) -> Column:
+    """Read values `per_row` of the response, whose index they must share if they have one."""
+    nobs = len(response.values)
+    column = per_row(values, name, nobs)
+    common_index(("y", nobs, response.index), (name, nobs, column.index))
+    return column
+
+
 def as_matrix(values: Any, name: str = "X") -> tuple[Array, list[str], pd.Index | None]:
     """Read finite regressors, with their names (``x0``, ``x1``, ... if none) and their index."""
     if isinstance(values, pd.Series):
@@ -168,34 +184,6 @@ def common_index(*parts: tuple[str, int, pd.Index | None]) -> pd.Index | None:
                 f"and {index[row]!r} in the other. Align them, or pass arrays to pair by position."
             )
     return common
-
-
-def check_time_order(index: pd.Index | None) -> None:
-    """Refuse dates that are out of order, and warn of gaps: lags are counted in rows."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 2:
-        return
-    if isinstance(index, pd.DatetimeIndex) and index.freq is not None and index.freq.n > 0:
-        return
-    steps = np.diff(index.asi8)
-    if index.hasnans or (steps <= 0).any():
-        row = int(index.isna().argmax() if index.hasnans else (steps <= 0).argmax() + 1)
-        raise DataError(
-            f"The date at {describe_row(index, row)} is missing, repeated or out of order. "
-            "Sort the rows by time, and keep one row for each date."
-        )
-    if steps.min() == steps.max():
-        return
-    if isinstance(index, pd.DatetimeIndex):
-        months = np.diff(index.year * 12 + index.month)
-        monthly = months.min() == months.max() > 0
-        if monthly or pd.DatetimeIndex(index, freq="infer").freq is not None:
-            return
-    warn(
-        f"The dates are not evenly spaced: the longest gap ends at "
-        f"{describe_row(index, int(steps.argmax()) + 1)}. Lags are counted in rows, so the values "
-        "on either side of a gap are treated as neighbours.",
-        EstimationWarning,
-    )
 
 
 def _as_array(values: Any, name: str) -> NDArray[Any]:

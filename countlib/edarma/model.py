@@ -7,8 +7,8 @@ import numpy as np
 from countlib.core.errors import DataError, warn
 from countlib.core.inputs import as_column
 from countlib.core.options import check_flag, check_integer, check_lag, check_max_iter, check_option
+from countlib.core.time_order import refuse_gaps
 from countlib.edarma._estimate import Settings, estimate
-from countlib.edarma._gaps import refuse_gaps
 from countlib.edarma._margins import make_margin
 from countlib.edarma._warnings import find_warnings
 from countlib.edarma.results import EDARMAResult
@@ -56,7 +56,7 @@ class EDARMA:
         self._order = check_order("order", order)
         self._margin = make_margin(margin, power)
         self._y = as_column(y, "y")
-        refuse_gaps(self._y)
+        refuse_gaps(self._y.index)
         self._margin.check_support(self._y)
         values, name = self._y.values, self._y.name
         if values.min() == values.max():

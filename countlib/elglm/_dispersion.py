@@ -7,13 +7,12 @@ import numpy as np
 
 from countlib.core.design import Design, orthonormaliser
 from countlib.core.errors import DataError, EstimationWarning, warn
-from countlib.core.inputs import as_matrix, common_index
+from countlib.core.inputs import as_matrix, beside, common_index
 from countlib.core.links import as_link
 from countlib.core.options import Array, check_option
 from countlib.core.quasi import Family, QuasiFit, fit_quasi
 from countlib.core.variances import PowerVariance, ProportionVariance, as_variance
 from countlib.elglm._equations import Regression
-from countlib.elglm._families import row_values
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm._warnings import check_leverage
 
@@ -149,7 +148,7 @@ def read_dispersion(
     if isinstance(kurtosis, str):
         check_option("kurtosis", kurtosis, ["family"])
     else:
-        column = row_values(0.0 if kurtosis is None else kurtosis, "kurtosis", response)
+        column = beside(response, 0.0 if kurtosis is None else kurtosis, "kurtosis")
         excess = column.values
         column.refuse(excess <= -2, "an impossible value", "An excess kurtosis is above −2.")
     factor = nobs / (nobs - size) if adjust_df else 1.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from countlib.core.design import Design, check_estimate_exists, check_log_offset
 from countlib.core.errors import DataError
-from countlib.core.inputs import Column, as_column, common_index
+from countlib.core.inputs import Column
 from countlib.core.links import as_link
 from countlib.core.options import Array, check_number, check_option
 from countlib.core.quasi import Family
@@ -47,6 +47,12 @@ def read_family(family: Any, link: Any, variance: Any) -> NamedFamily:
         if link is not None or variance is not None:
             raise ValueError("A statsmodels family has its own link and variance. Leave them out.")
         return _from_statsmodels(family)
+    if isinstance(family, str) and family == "negative_binomial":
+        raise ValueError(
+            "ELGLM does not estimate a negative binomial's shape. Its intervals stay valid with "
+            "family='poisson'. For a known shape, pass statsmodels' "
+            "NegativeBinomial(alpha=1 / shape) as the family."
+        )
     name = check_option("family", family, _KNOWN)
     default_link, fixed = _KNOWN[name]
     if fixed is not None and variance is not None:
@@ -85,14 +91,6 @@ def _from_statsmodels(family: Any) -> NamedFamily:
     if kind is families.Binomial and type(family.variance) is families.varfuncs.Binomial:
         return read_family("binomial", family.link, None)
     return read_family("quasi", family.link, family.variance)
-
-
-def row_values(values: Any, name: str, response: Column) -> Column:
-    """Read a number for each row of the response, or one for all."""
-    nobs = len(response.values)
-    column = as_column(np.full(nobs, values) if np.isscalar(values) else values, name)
-    common_index(("y", nobs, response.index), (name, len(column.values), column.index))
-    return column
 
 
 def checked_response(design: Design, named: NamedFamily, trials: Column | None) -> Array:

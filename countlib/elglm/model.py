@@ -11,13 +11,14 @@ from countlib.core.design import make_design
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.formulas import parse_terms
 from countlib.core.glm import MAX_ITER
+from countlib.core.inputs import beside
 from countlib.core.model import RegressionModel
 from countlib.core.options import check_flag, check_max_iter, check_number, check_option
 from countlib.core.quasi import fit_quasi
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
 from countlib.elglm._dispersion import DispersionModel, read_dispersion
 from countlib.elglm._equations import JointEquations, MeanEquations, Regression
-from countlib.elglm._families import checked_response, read_family, row_values
+from countlib.elglm._families import checked_response, read_family
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm._warnings import FEW_ROWS, check_leverage, effective_rows, why_unsolved
 from countlib.elglm.results import ELGLMResult
@@ -35,7 +36,8 @@ class ELGLM(RegressionModel):
         The response and the regressors. No intercept is added.
     family : str or statsmodels family
         ``"gaussian"``, ``"poisson"``, ``"binomial"``, ``"gamma"``, ``"inverse_gaussian"``,
-        ``"tweedie"`` or ``"quasi"``. The last two need `variance`.
+        ``"tweedie"`` or ``"quasi"``. The last two need `variance`. For a negative binomial of
+        known shape, pass statsmodels' family.
     link : str, float or statsmodels link, optional
         ``"identity"``, ``"log"``, ``"sqrt"``, ``"inverse"``, ``"inverse_squared"``, ``"logit"``,
         ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"cauchy"``, or a power of the mean. The default
@@ -96,7 +98,7 @@ class ELGLM(RegressionModel):
         adjust_df = check_flag("adjust_df", adjust_df)
         self._named = read_family(family, link, variance)
         self._design = design = make_design(y, X, offset)
-        sizes = None if trials is None else row_values(trials, "trials", design.response)
+        sizes = None if trials is None else beside(design.response, trials, "trials")
         response = checked_response(design, self._named, sizes)
         weights = np.ones(len(response)) if sizes is None else sizes.values
         self._mean = Regression(response, design.basis, design.offset, weights, self._named.family)
@@ -164,8 +166,7 @@ class ELGLM(RegressionModel):
         max_iter : int
             The most steps of Newton's method, up to a million.
         starts : int, optional
-            How many further starts each profile tries, up to 10,000; see
-            `countlib.el.EmpiricalLikelihood`.
+            How many starts each profile tries, up to 10,000; see `countlib.el.EmpiricalLikelihood`.
         """
         max_iter = check_max_iter(max_iter)
         mean, design, model = self._mean, self._design, self._dispersion

@@ -4,17 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from countlib.core.errors import DataError
-from countlib.core.inputs import Column, as_column
+from countlib.core.inputs import Column, per_row
 from countlib.core.options import Array
-
-
-def per_row(values: Any, name: str, nobs: int) -> Column:
-    """Read one number for each of `nobs` rows, or one number for them all."""
-    column = as_column(np.full(nobs, values) if np.isscalar(values) else values, name)
-    if len(column.values) != nobs:
-        raise DataError(f"{name} has {len(column.values)} values, but {nobs} are needed.")
-    return column
 
 
 def as_trials(trials: Any, family: str, nobs: int) -> Column:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from countlib.core.design import listed
 from countlib.core.errors import DataError, EstimationWarning, warn
-from countlib.core.inputs import as_matrix
+from countlib.core.inputs import as_matrix, per_row
 from countlib.core.options import Array
-from countlib.glarma._families import as_trials, per_row
+from countlib.glarma._families import as_trials
 
 if TYPE_CHECKING:
     from countlib.glarma.model import GLARMA

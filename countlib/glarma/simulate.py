@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from countlib.core import limits
 from countlib.core.errors import DataError, EstimationWarning, warn
-from countlib.core.inputs import as_matrix
+from countlib.core.inputs import as_matrix, per_row
 from countlib.core.options import Seed, as_generator, check_integer, check_number
-from countlib.glarma._families import as_trials, per_row
+from countlib.glarma._families import as_trials
 from countlib.glarma._recursion import EXPLOSION_REMEDY, Recursion
 
 Coefficients = Iterable[float] | Mapping[int, float]

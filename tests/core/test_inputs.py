@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import countlib as cl
 from countlib.core.design import check_estimate_exists, make_design
-from countlib.core.inputs import as_column, check_time_order
+from countlib.core.inputs import as_column
 from countlib.core.options import check_alpha, check_integer, check_lag, check_option
 
 Y = [2, 0, 1, 4, 0, 3, 1, 0]
@@ -125,20 +125,6 @@ def test_separation_of_a_binary_response():
         exists(split, X, split == 1)
 
 
-@pytest.mark.parametrize("freq", ["D", "B", "W", "MS", "ME", "QS", "YS"])
-def test_regular_dates_pass_and_a_gap_warns(freq):
-    index = pd.DatetimeIndex(pd.date_range("2001-01-01", periods=30, freq=freq).to_numpy())
-    check_time_order(index)
-    with pytest.warns(cl.EstimationWarning, match="not evenly spaced"):
-        check_time_order(index.delete(9))
-
-
-@pytest.mark.parametrize("order", [[0, 2, 1, 3], [0, 1, 1, 2]])
-def test_dates_out_of_order_are_refused(order):
-    with pytest.raises(cl.DataError, match=r"row 2 \(2001-02\)"):
-        check_time_order(pd.period_range("2001-01", periods=4, freq="M")[order])
-
-
 def test_options_say_what_is_allowed():
     with pytest.raises(ValueError, match=r"Unknown kind 'c'\. Choose from 'a', 'b'"):
         check_option("kind", "c", ("a", "b"))
@@ -166,16 +152,6 @@ def test_one_column_may_come_as_a_frame_a_matrix_or_a_series():
 def test_regressors_of_three_dimensions_are_refused():
     with pytest.raises(cl.DataError, match=r"its shape is \(3, 1, 1\)"):
         make_design([1, 0, 4], np.ones((3, 1, 1)))
-
-
-def test_a_gap_in_periods_warns():
-    with pytest.warns(cl.EstimationWarning, match=r"gap ends at row 2 \(2020-04\)"):
-        check_time_order(pd.period_range("2020-01", periods=5, freq="M").delete(2))
-
-
-def test_dates_that_run_backwards_at_a_fixed_step_are_refused():
-    with pytest.raises(cl.DataError, match="out of order"):
-        check_time_order(pd.date_range("2020-01-09", periods=5, freq="-1D"))
 
 
 def test_a_regressor_that_only_nearly_singles_out_the_zeros_has_an_estimate():
