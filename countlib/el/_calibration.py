@@ -84,7 +84,7 @@ def bootstrap(
             surface = Surface(profile.function, counts, centre, frame, profile.equations)
             start = guess.dot(counts)
             point = surface.evaluate(start[: frame.shape[1]], start[frame.shape[1] :])
-            if point is None or not (point.convex and point.fall < _GOOD_GUESS):
+            if point is None or not point.is_settled(_GOOD_GUESS):
                 point = surface.jump(0.0)
             point = surface.settle(point, tolerance=1e-4)
             if point is not None or frame.shape[1] == 1:
@@ -112,7 +112,7 @@ def _refitted_statistic(profile: Profile, rows: Array, counts: Array) -> float:
     try:
         own = estimate(function, counts, centre.params)
         frame, distance = aim(own, rows, rows @ (centre.params - own.params))
-        point = Ray(function, counts, own, frame, equations, starts=0).at(distance)
+        point = Ray(function, counts, own, frame, equations, starts=1).at(distance)
     except DataError:  # The resample has no estimate.
         return math.inf
     finally:

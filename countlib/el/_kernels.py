@@ -25,12 +25,13 @@ _CANCELLATION = 1e12
 _NEAREST = 0.9
 # The normal equations are trusted while each column keeps this share of its squared length.
 _WELL_POSED = 1e-5
+# Rows that are worked on at a time: few enough to stay in the processor's cache.
+_CHUNK = 2048
 
 
 @kernel
-def _cholesky(Q: Array, R: Array) -> bool:
-    """Fill R with the first rows of the triangle of QQ', unless that would lose too many digits."""
-    H = np.dot(Q, Q.T)
+def _cholesky(H: Array, R: Array) -> bool:
+    """Fill R with the first rows of the triangle of H = QQ', unless that loses too many digits."""
     for j in range(len(R)):
         for k in range(j, len(H)):
             left = H[j, k]
@@ -87,14 +88,35 @@ def whitener(matrix: Array, counts: Array) -> tuple[bool, Array]:
 
 
 @kernel
-def _newton_step(G: Array, scale: Array, Q: Array, R: Array, step: Array) -> float:
-    """Regress Q's last row on `scale` times G; fill R and the step, and return the decrement."""
-    m, n = G.shape
+def _regression(G: Array, roots: Array, z: Array, first: int, last: int) -> Array:
+    """Return Q for some rows: G times √c/z, above the response √c."""
+    m, roots, z = len(G), roots[first:last], z[first:last]
+    Q = np.empty((m + 1, len(z)))
+    response = Q[m]
+    for i in range(len(z)):
+        response[i] = roots[i] / z[i]
     for j in range(m):
-        for i in range(n):
-            Q[j, i] = G[j, i] * scale[i]
-    if not _cholesky(Q, R):
-        _gram_schmidt(Q, R)
+        source, target = G[j, first:last], Q[j]
+        for i in range(len(z)):
+            target[i] = source[i] * response[i]
+    for i in range(len(z)):
+        response[i] = roots[i]
+    return Q
+
+
+@kernel
+def _newton_step(G: Array, roots: Array, z: Array, R: Array, step: Array) -> float:
+    """Regress Q's last row on its others; fill R and the step, and return the decrement."""
+    m, n = G.shape
+    H = np.zeros((m + 1, m + 1))
+    for first in range(0, n, _CHUNK):
+        Q = _regression(G, roots, z, first, first + _CHUNK)
+        part = np.dot(Q, Q.T)
+        for j in range(m + 1):
+            for k in range(m + 1):
+                H[j, k] += part[j, k]
+    if not _cholesky(H, R):
+        _gram_schmidt(_regression(G, roots, z, np.intp(0), n), R)
     decrement = 0.0
     for j in range(m - 1, -1, -1):
         step[j] = R[j, m]
@@ -164,18 +186,17 @@ def _ascend(
 ) -> int:
     """Maximise over λ by Newton's method, from a λ at which every z is positive."""
     m, n = G.shape
-    Q, step, u = np.empty((m + 1, n)), np.empty(m), np.empty(n)
+    roots, step, u = np.empty(n), np.empty(m), np.empty(n)
+    for i in range(n):
+        roots[i] = np.sqrt(counts[i])
     for iteration in range(1000):
         cancellation = _cancellation(G, lam, z, u) if iteration > 3 else 0.0
         if cancellation > _CANCELLATION:
             return BOUNDARY
-        for i in range(n):
-            Q[m, i] = np.sqrt(counts[i])
-            u[i] = Q[m, i] / z[i]
-        decrement = _newton_step(G, u, Q, R, step)
+        decrement = _newton_step(G, roots, z, R, step)
         if not decrement < np.inf:
             return UNDEFINED
-        u = np.dot(step, G)
+        np.dot(step, G, u)
         falling = large = 0
         for i in range(n):
             u[i] /= z[i]
@@ -214,9 +235,12 @@ def solve_dual(
     """
     n, m = g.shape
     G, lam, R = np.empty((m, n)), np.zeros(m), np.zeros((m, m + 1))
-    for j in range(m):
-        for i in range(n):
-            G[j, i] = g[i, j] if counts[i] > 0 else 0.0
+    for first in range(0, n, _CHUNK):
+        rows, counted = g[first : first + _CHUNK], counts[first:]
+        for j in range(m):
+            target = G[j, first:]
+            for i in range(len(rows)):
+                target[i] = rows[i, j] if counted[i] > 0 else 0.0
     z, flat = np.dot(start, G), g.reshape(n * m)
     if not np.dot(flat, flat) < np.inf:
         return UNDEFINED, np.inf, lam, z, R

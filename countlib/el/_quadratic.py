@@ -7,6 +7,31 @@ from countlib.core.options import Array
 
 # The rows of the table that `expand` returns. The Hessian's come next, and then λ's Jacobian.
 GRADIENT, STEP, TANGENT, HESSIAN = range(4)
+# Rows that are worked on at a time: few enough to stay in the processor's cache.
+_CHUNK = 2048
+
+
+@kernel
+def _sums(g: Array, counts: Array, w: Array, B: Array, frame: Array) -> Array:
+    """With b the rows of B along the frame, return [Σ (w²/c) b g' | Σ (w²/c) b b' | Σ w b]."""
+    m, k = g.shape[1], frame.shape[1]
+    sums = np.zeros((k, m + k + 1))
+    for first in range(0, len(g), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        along, weights, counted = np.dot(frame.T, B[rows].T), w[rows], counts[rows]
+        scaled, ratio = np.empty(along.shape), np.empty(len(weights))
+        for i in range(len(ratio)):
+            ratio[i] = weights[i] * weights[i] / counted[i] if counted[i] > 0 else 0.0
+        for j in range(k):
+            for i in range(len(ratio)):
+                scaled[j, i] = ratio[i] * along[j, i]
+        tilt, loss = np.dot(scaled, g[rows]), np.dot(scaled, along.T)
+        slopes = np.dot(along, weights)
+        for j in range(k):
+            for a in range(m + k):
+                sums[j, a] += tilt[j, a] if a < m else loss[j, a - m]
+            sums[j, -1] += slopes[j]
+    return sums
 
 
 @kernel
@@ -19,17 +44,11 @@ def expand(
     whether the derivatives are finite, what `_eliminate` returns, and a table of the vectors and
     matrices: to hand Python one array is quicker than to hand it five.
     """
-    n, m = g.shape
-    k = frame.shape[1]
+    m, k = g.shape[1], frame.shape[1]
     table = np.zeros((HESSIAN + k + m, k))
     hessian, K = table[HESSIAN : HESSIAN + k], table[HESSIAN + k :]
-    along, scaled, ratio = np.dot(frame.T, B.T), np.empty((k, n)), np.empty(n)
-    for i in range(n):
-        ratio[i] = w[i] * w[i] / counts[i] if counts[i] > 0 else 0.0
-    for j in range(k):
-        for i in range(n):
-            scaled[j, i] = ratio[i] * along[j, i]
-    slopes, tilt, loss = np.dot(along, w), np.dot(scaled, g), np.dot(scaled, along.T)
+    sums = _sums(g, counts, w, B, frame)
+    tilt, loss, slopes = sums[:, :m], sums[:, m:-1], sums[:, -1]
     direct, bend = np.dot(A, frame), np.dot(frame.T, np.dot(C, frame))
     for a in range(m):
         for j in range(k):

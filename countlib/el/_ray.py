@@ -18,6 +18,9 @@ from countlib.el._surface import Point
 _HORIZON = 1e8
 # Evaluations after which we stop following a profile.
 _BUDGET = 3000
+# For a statistic whose p-value is zero in any case, Newton's method may pass over this many rows,
+# and have a few more evaluations while the surface is convex.
+_DASH_ROWS, _DASH_EXTRA = 10**6, 7
 
 
 class LostError(DataError):
@@ -43,12 +46,17 @@ class Ray(Searcher):
     def _follow(self, distance: float, origin: Point | None) -> Point | None:
         """Find the minimum by Newton's method, or else by following it outwards."""
         point = self.jump(distance) if origin is None else self._advance(origin, distance)
-        found = self.settle(point, 12)
-        if found is not None and not self._is_rough(found):
-            return found
         # With many rows, the last stretch to the hull's boundary takes long and changes nothing.
         remote = self.centre.statistic + 10 * self.decisive if self.sparing else math.inf
-        if found is None and not (self.sparing and distance**2 > remote):
+        beyond = distance**2 > remote
+        found = self._dash(point) if beyond else None
+        if found is None and beyond and self._passes(remote, distance):
+            self.status = ABOVE
+            return None
+        found = found or self.settle(point, 12)
+        if found is not None and not self._is_rough(found):
+            return found
+        if found is None and not beyond:
             found = self.settle(point)
         try:
             walked = self._walk(origin or self._origin(), distance, math.inf if found else remote)
@@ -93,6 +101,23 @@ class Ray(Searcher):
         if point is None:
             raise self._lost(0.0)
         return point
+
+    def _dash(self, point: Point | None) -> Point | None:
+        """Descend to a minimum only if that is quick."""
+        limit = self.spent + _DASH_ROWS // len(self.counts)
+        while point is not None and not point.is_settled():
+            point = self.descend(point) if self.spent < limit + _DASH_EXTRA * point.convex else None
+        return point
+
+    def _passes(self, level: float, distance: float) -> bool:
+        """Say whether a few long, rough strides show the profile passing a level by a distance."""
+        point = self.settle(self.jump(math.sqrt(self.decisive)), 12, tolerance=1.0)
+        if point is None or not self._is_quadratic(point):
+            return False
+        while point is not None and point.profile < level and point.distance < distance:
+            trial = self._advance(point, min(2 * point.distance, distance))
+            point = self.settle(trial, 12, tolerance=point.profile / 100)
+        return point is not None and point.profile >= level
 
     def _advance(self, point: Point, distance: float) -> Point | None:
         step = point.step + (distance - point.distance) * point.tangent

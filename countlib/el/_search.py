@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from countlib.core.options import Array
-from countlib.el._surface import SETTLED, Centre, Point, Surface
+from countlib.el._surface import Centre, Point, Surface
 from countlib.el.functions import Adjusted, EstimatingFunction
 
 # Further starts: a few, and more if they show that the minimum is not the only one.
@@ -48,11 +48,11 @@ class Searcher(Surface):
     def _is_rough(self, point: Point) -> bool:
         """Say whether to look for other minima: by default, if the statistic is far from round."""
         if len(point.place) == 1 or self.starts is not None:
-            return len(point.place) > 1 and bool(self.starts)
+            return len(point.place) > 1 and self.starts != 1
         rise = point.profile - self.centre.statistic
         if not 1e-3 < rise < self.decisive:
             return False
-        if not rise / 2 < point.distance**2 < 2 * rise or rise > len(self.counts) / 5:
+        if not self._is_quadratic(point) or rise > len(self.counts) / 5:
             return True
         if self.centre.leverage > _DOMINANT:
             return True
@@ -60,9 +60,14 @@ class Searcher(Surface):
         curvatures = lapack.dsyevd(point.hessian, compute_v=0)[0]
         return not 1 < curvatures[0] <= curvatures[-1] < 8
 
+    def _is_quadratic(self, point: Point) -> bool:
+        """Say whether the profile has risen by the squared distance, within a factor of two."""
+        rise = point.profile - self.centre.statistic
+        return rise / 2 < point.distance**2 < 2 * rise
+
     def _suspects_ridge(self, distance: float, found: Point | None) -> bool:
         """Say whether to probe far along each nuisance parameter, at some fifty evaluations."""
-        if not (self.function._has_ridges if self.starts is None else self.starts > 0):
+        if not (self.function._has_ridges if self.starts is None else self.starts > 1):
             return False
         if found is None:
             return not self.sparing or distance**2 < self.decisive
@@ -134,7 +139,7 @@ class Searcher(Surface):
         if len(best.place) == 1 or self.local or decided:
             return best
         rng, unique = np.random.default_rng(0), True
-        for tried in range(_STARTS if self.starts is None else self.starts):
+        for tried in range(_STARTS if self.starts is None else self.starts - 1):
             if self.starts is None and unique and tried == _FIRST_STARTS:
                 break
             counts = self.counts * (0.02 + rng.exponential(size=len(self.counts)) ** 2 / 2)
@@ -151,7 +156,7 @@ class Searcher(Surface):
         """Descend from a place, but give up once Newton's method points at a known minimum."""
         point = self.evaluate(place, known.multiplier)
         for _ in range(30):
-            if point is None or (point.convex and point.fall < SETTLED):
+            if point is None or point.is_settled():
                 return point
             if point.convex and abs(point.profile - known.profile) < _SAME:
                 miss = point.place + point.step - known.place

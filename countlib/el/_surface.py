@@ -90,6 +90,10 @@ class Point(NamedTuple):
         """The statistic after Newton's step in the nuisance parameters."""
         return self.statistic - self.fall
 
+    def is_settled(self, tolerance: float = SETTLED) -> bool:
+        """Say whether this is a minimum over the nuisance parameters."""
+        return self.convex and self.fall < tolerance
+
     def reach(self, level: float) -> float:
         """Predict how much further the profile reaches a level; infinity if it is not rising."""
         if not self.convex or self.slope <= 0:
@@ -152,7 +156,7 @@ class Surface:
     ) -> Point | None:
         """Descend to a local minimum over the nuisance parameters; None if none is reached."""
         for _ in range(max_iter):
-            if point is None or (point.convex and point.fall < tolerance):
+            if point is None or point.is_settled(tolerance):
                 return point
             point = self.descend(point)
         return None

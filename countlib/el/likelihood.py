@@ -55,10 +55,10 @@ class EmpiricalLikelihood:
         An invertible matrix, for a function that works in a basis of its own. The named
         parameters are then ``transform @ θ``. Only `function` and `start` use θ itself.
     starts : int, optional
-        How many further starts to try for each minimum over the nuisance parameters, which need
-        not be the only one; at most 10,000. By default 8 to 24 are tried wherever the statistic is
+        How many starts to try for each minimum over the nuisance parameters, which need not be the
+        only one; from 1 to 10,000. By default 8 to 24 follow the first wherever the statistic is
         below 200, and is far from quadratic or rests on one row. They are the same in every run.
-        With any positive number, a test whose statistic is above 10 also probes far along each
+        With two or more, a test whose statistic is above 10 also probes far along each
         nuisance parameter. `ELGLM` does that by default; with over 2,000 rows, only while the
         statistic is below 200 and some weight has halved or doubled. With that many rows, a
         statistic that is hard to reach is by default followed only to 2,000; beyond, it is given
@@ -109,7 +109,7 @@ class EmpiricalLikelihood:
             raise ValueError(f"names must hold {size} different names, not {self.names}.")
         transform = np.eye(size) if transform is None else _checked_transform(transform, size)
         if starts is not None:
-            starts = check_integer("starts", starts, minimum=0, maximum=_MAX_STARTS)
+            starts = check_integer("starts", starts, minimum=1, maximum=_MAX_STARTS)
         if not isinstance(function, EstimatingFunction):
             function = Differenced(function, jacobian)
         elif jacobian is not None:

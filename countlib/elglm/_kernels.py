@@ -8,6 +8,9 @@ import numpy as np
 from countlib.core.compiled import kernel
 from countlib.core.options import Array
 
+# Rows that are worked on at a time: few enough to stay in the processor's cache.
+_CHUNK = 2048
+
 
 @kernel
 def scaled(X: Array, v: Array) -> Array:
@@ -30,6 +33,19 @@ def side_by_side(X: Array, v: Array, U: Array, t: Array) -> Array:
         for j in range(U.shape[1]):
             out[i, p + j] = t[i] * U[i, j]
     return out
+
+
+@kernel
+def _gram(X: Array, v: Array) -> Array:
+    """Return Σ v_i x_i x_i'."""
+    total = np.zeros((X.shape[1], X.shape[1]))
+    for first in range(0, len(X), _CHUNK):
+        rows = X[first : first + _CHUNK]
+        part = np.dot(rows.T, scaled(rows, v[first:]))
+        for a in range(len(part)):
+            for b in range(len(part)):
+                total[a, b] += part[a, b]
+    return total
 
 
 @kernel
@@ -56,8 +72,7 @@ def mean_derivatives(
         slope[i] = weights[i] * prior[i] * first[i]
         bend[i] = weights[i] * prior[i] * second[i] * along[i]
         along[i] *= prior[i] * first[i]
-    total, curvature = np.dot(X.T, scaled(X, slope)), np.dot(X.T, scaled(X, bend))
-    return total, scaled(X, along), curvature
+    return _gram(X, slope), scaled(X, along), _gram(X, bend)
 
 
 @kernel

@@ -157,12 +157,10 @@ class ELGLMResult(EmpiricalResult):
 
     def profile(self, name: str, values: Any, *, method: str = "el") -> pd.Series:
         """Return the statistic of `el_test`, or of `lr_test` (``"lr"``), at each of `values`."""
-        grid, part = as_column(values, "values").values, self._part(name)
         if check_option("method", method, ["el", "lr"]) == "el":
-            statistics = self.likelihood.profile(name, grid)
-        else:
-            statistics = np.array([part.statistic({name: value}) for value in grid])
-        return pd.Series(statistics, index=pd.Index(grid, name=name), name="statistic")
+            return super().profile(name, values)
+        grid, part = as_column(values, "values").values, self._part(name)
+        return self._curve(name, grid, np.array([part.statistic({name: value}) for value in grid]))
 
     def plot_profile(
         self, name: str, alpha: float | Sequence[float] = (0.05, 0.01), *, ax: "Axes | None" = None

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from countlib import el
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.core.hypothesis import HypothesisTest, chi2_test
+from countlib.core.inputs import as_column
 from countlib.core.options import Array, Seed, check_alpha
 from countlib.results.base import Result
 
@@ -98,6 +99,11 @@ class EmpiricalResult(Result):
             alpha, names=names, calibration=calibration, replications=replications, seed=seed
         )
 
+    def profile(self, name: str, values: Any) -> pd.Series:
+        """Return the unscaled statistic at each value of one parameter."""
+        grid = as_column(values, "values").values
+        return self._curve(name, grid, self.likelihood.profile(name, grid))
+
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each estimate, with its standard error, its `el_test` and its interval.
 
@@ -151,6 +157,9 @@ class EmpiricalResult(Result):
                 warn(f"The test of {name!r} is missing. {error}", ConvergenceWarning)
                 tests.append(chi2_test("Missing test", "", math.nan, 1))
         return tests
+
+    def _curve(self, name: str, grid: Array, statistics: Array) -> pd.Series:
+        return pd.Series(statistics, index=pd.Index(grid, name=name), name="statistic")
 
     def _levels(self, names: Sequence[str], alpha: float | Sequence[float]) -> dict[str, float]:
         rates = [check_alpha(rate) for rate in np.atleast_1d(alpha).tolist()]

@@ -132,7 +132,7 @@ def test_the_two_estimates_of_the_dispersion(polio, membership):
         mu = np.exp(X @ theta[:-1])
         return L @ np.column_stack([X * (y - mu)[:, None], (y - mu) ** 2 / mu - theta[-1]])
 
-    plain = cl.el.EmpiricalLikelihood(equations, [*fit.params, 2.0], starts=0)
+    plain = cl.el.EmpiricalLikelihood(equations, [*fit.params, 2.0], starts=1)
     ours = fit.dispersion_interval(0.2, calibration="chi2")
     ends = plain.interval("x6", stats.chi2.isf(0.2, 1) * 157 * 12 / 168)
     np.testing.assert_allclose(ours, [plain.params[-1], *ends], rtol=1e-5)

@@ -79,7 +79,7 @@ def test_an_interval_stops_with_a_warning_where_the_function_does():
 
 def test_what_never_closes_is_drawn_open():
     y, x = ratio()
-    el = EmpiricalLikelihood(lambda t: np.c_[y - t[0] * x, y**2 - t[1]], [10.0, 10.0], starts=0)
+    el = EmpiricalLikelihood(lambda t: np.c_[y - t[0] * x, y**2 - t[1]], [10.0, 10.0], starts=1)
     ax = plot_profile(el, "x0", {"95%": 3.84}, ax=Figure().subplots())
     assert_allclose(ax.lines[0].get_xdata()[-1], el.params[0] + 10 * el.covariance[0, 0] ** 0.5)
     with pytest.warns(cl.EstimationWarning, match="unbounded, so its curve is left open"):
@@ -97,7 +97,7 @@ def test_a_warning_points_at_the_callers_line():
 def test_asking_for_starts_also_probes_beyond_ridges():
     y = np.array([0, 1, 1, 0, 2, 1, 0, 4, 4, 4, 4, 6.0])
     X = np.c_[np.ones(12), [-2, -1.5, -0.8, -0.35, -0.3, -0.2, 0.2, 0.7, 1.1, 1.3, 1.6, 2]]
-    el = EmpiricalLikelihood(lambda b: X * (y - np.exp(X @ b))[:, None], [0.0, 1.0], starts=1)
+    el = EmpiricalLikelihood(lambda b: X * (y - np.exp(X @ b))[:, None], [0.0, 1.0], starts=2)
     grid = min(solve(X * (y - mu)[:, None]).statistic for mu in np.arange(0.005, 4, 0.01))
     assert_allclose(el.test({"x1": 0}).statistic, grid, atol=0.01)
 

@@ -5,7 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 import countlib as cl
 from benchmarks.sweep import elglm as sweep
@@ -31,7 +33,7 @@ def test_further_starts_find_a_minimum_that_one_start_misses():
     solution = model.fit().likelihood.solve(null)
     scores = case.X.mul(case.y - np.exp(case.X @ solution.params), axis=0)
     assert_allclose(solution.statistic, cl.el.solve(scores).statistic, rtol=1e-7)
-    assert solution.statistic < model.fit(starts=0).el_test(null).statistic - 1
+    assert solution.statistic < model.fit(starts=1).el_test(null).statistic - 1
 
 
 @pytest.mark.heavy
@@ -95,7 +97,7 @@ def test_many_rows_are_not_probed_in_vain(null, monkeypatch):
     rng = np.random.default_rng(0)
     X = np.c_[np.ones(2500), rng.uniform(-1, 1, 2500)]
     model = cl.ELGLM(rng.poisson(5, 2500), X, "poisson", dispersion="pearson")
-    probed = model.fit(starts=1).el_test(null).statistic
+    probed = model.fit(starts=2).el_test(null).statistic
     monkeypatch.delattr("countlib.el._search.Searcher._cross")
     assert probed > 10
     assert_allclose(model.fit().el_test(null).statistic, probed)
@@ -123,3 +125,40 @@ def test_the_sweep_rejects_a_fit_that_is_slightly_wrong(monkeypatch):
             patch.setattr(fit, name, value)
             with pytest.raises(AssertionError, match=message):
                 sweep.verify(case, fit)
+
+
+@pytest.mark.heavy
+def test_a_remote_test_of_many_rows_takes_few_evaluations(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(5000), rng.normal(size=(5000, 5))]
+    model = cl.ELGLM(rng.poisson(3, 5000), X, "poisson")
+    exact = model.fit(starts=1).el_test({"x0": 0}).statistic
+    assert_allclose(model.fit().el_test({"x0": 0}).statistic, exact)
+
+    # As with a million rows, there is now no time to spare.
+    monkeypatch.setattr("countlib.el._ray._DASH_ROWS", 0)
+    monkeypatch.setattr("countlib.el._ray._DASH_EXTRA", 0)
+    calls, solve_dual = [], cl.el._kernels.solve_dual
+    monkeypatch.setattr(cl.el._kernels, "solve_dual", lambda *a: calls.append(a) or solve_dual(*a))
+    test = model.fit().el_test({"x0": 0})
+    assert (test.statistic, test.pvalue) == (np.inf, stats.chi2.sf(exact, 1))
+    assert len(calls) < 15
+
+
+@pytest.mark.heavy
+def test_sums_over_many_rows_miss_none():
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(4500), np.linspace(-1, 1, 4500) ** 3]
+    y = rng.poisson(np.exp(1 + X[:, 1]))
+    fit = cl.ELGLM(y, X, "poisson").fit()
+    assert_allclose(fit.bse, sm.GLM(y, X, sm.families.Poisson()).fit(cov_type="HC0").bse, rtol=1e-6)
+
+    def statistic(intercept, slope):
+        g = X * (y - np.exp(X @ [intercept, slope]))[:, None]
+        dual = optimize.root(lambda lam: (1 / (1 + g @ lam)) @ g, [0, 0], tol=1e-12)
+        return 2 * np.log1p(g @ dual.x).sum()
+
+    for end in fit.conf_int(names="x1").iloc[0]:
+        bounds = fit.params["x0"] + np.array([-0.03, 0.03])
+        lowest = optimize.minimize_scalar(statistic, bounds=bounds, args=(end,)).fun
+        assert_allclose(lowest, stats.chi2.isf(0.05, 1), atol=1e-4)

@@ -109,3 +109,11 @@ def test_fixing_more_parameters_never_fits_better(spec):
     null = (spec.fitted.params + 0.8 * spec.fitted.bse).iloc[::-1]
     profiles = [spec.fitted.likelihood.solve(null.iloc[:size].to_dict()) for size in (1, 2, 3)]
     assert (np.diff([profile.statistic for profile in profiles]) >= -1e-8).all()
+
+
+@each(EMPIRICAL, profiles=True)
+def test_a_profile_is_zero_at_the_estimate_and_critical_at_the_ends(spec):
+    fit, row = spec.fitted, spec.table.loc[spec.term]
+    curve = fit.profile(spec.term, row[["lower", "estimate", "upper"]])
+    assert curve.index.name == spec.term
+    assert_allclose(curve / fit.critical_value(spec.term), [1, 0, 1], atol=1e-5)
