@@ -36,8 +36,10 @@ class Reference(NamedTuple):
         """Return the W that is exceeded with chance `alpha`."""
         if math.isinf(self.df_denom):
             return float(self.scale * special.chdtri(self.df, alpha))
-        # By the reciprocal, whose lower tail keeps its digits when alpha is tiny.
-        return float(self.scale * self.df / special.fdtri(self.df_denom, self.df, alpha))
+        # A beta quantile and its complement are found apart, so that neither loses its digits.
+        top, bottom = self.df / 2, self.df_denom / 2
+        odds = special.betainccinv(top, bottom, alpha) / special.betaincinv(bottom, top, alpha)
+        return float(self.scale * self.df_denom * odds)
 
 
 class Resampled(NamedTuple):

@@ -1,5 +1,6 @@
 """Fits in the thinned process's own coefficients: to the data, and to a free ARMA fit."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 
@@ -125,15 +126,18 @@ def _climb(start: Array, z: Array, p: int, skip: int, max_iter: int) -> Mode:
     limits = {"type": "ineq", "fun": room, "jac": lambda point: jacobian(room, point)}
     point, options = start, {"maxiter": max_iter, "ftol": 1e-11}
     while True:
-        found = minimize(
-            loss,
-            point,
-            jac=lambda point: jacobian(loss, point),
-            method="SLSQP",
-            bounds=bounds,
-            constraints=[limits],
-            options=options,
-        )
+        with warnings.catch_warnings():
+            # Older SciPy oversteps a bound by a rounding error, steps back, and says so.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = minimize(
+                loss,
+                point,
+                jac=lambda point: jacobian(loss, point),
+                method="SLSQP",
+                bounds=bounds,
+                constraints=[limits],
+                options=options,
+            )
         point = found.x
         valid = not fault(*_split(point, p))
         if valid or lags > 2000 or room(point).min() < -SLACK:

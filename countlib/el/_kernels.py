@@ -116,7 +116,7 @@ def _newton_step(G: Array, roots: Array, z: Array, R: Array, step: Array) -> flo
             for k in range(m + 1):
                 H[j, k] += part[j, k]
     if not _cholesky(H, R):
-        _gram_schmidt(_regression(G, roots, z, np.intp(0), n), R)
+        _gram_schmidt(_regression(G, roots, z, 0, n), R)
     decrement = 0.0
     for j in range(m - 1, -1, -1):
         step[j] = R[j, m]

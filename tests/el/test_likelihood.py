@@ -154,6 +154,7 @@ def test_bartletts_factor_for_a_mean_is_the_textbook_one():
 
 
 @pytest.mark.parametrize("names", [["x0"], ["x1"], ["x2"], ["x1", "x2"]])
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from older SciPy
 def test_bartletts_factor_with_profiling_equals_the_exact_mean(names):
     # On four support points the statistic is a multinomial likelihood ratio. Its mean is a sum over
     # samples, which a product of Gauss rules with the binomials' first 9 moments gives to O(n⁻⁴).
