@@ -27,6 +27,7 @@ from countlib.core.options import (
     check_option,
     check_replications,
 )
+from countlib.results.base import Traits
 from countlib.results.empirical import EmpiricalResult
 
 if TYPE_CHECKING:
@@ -232,6 +233,9 @@ class BlockELResult(EmpiricalResult):
         for m in chosen:
             check_blocks(m, step, self.nobs, size)
         return (Blocks(self.nobs, m, step) for m in sorted(set(chosen)))
+
+    def _traits(self) -> Traits:
+        return Traits("BlockEL", interval="block EL")
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         model, left_over = self.model, self._blocks.left_over

@@ -21,7 +21,7 @@ from countlib.edarma._plots import draw_diagnostics
 from countlib.edarma._projection import smooth
 from countlib.edarma._warnings import find_warnings
 from countlib.edarma.forecast import EDARMAForecast, make_forecast
-from countlib.results.base import Result
+from countlib.results.base import Result, Traits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -262,6 +262,9 @@ class EDARMAResult(Result):
     @property
     def _response(self) -> Column:
         return self.model._y
+
+    def _traits(self) -> Traits:
+        return Traits("EDARMA", f"EDARMA, {self.model._margin.label} margin")
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         settings = self._settings

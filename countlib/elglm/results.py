@@ -14,6 +14,7 @@ from countlib.core.inputs import as_column
 from countlib.core.options import Array, Seed, check_alpha, check_number, check_option
 from countlib.elglm._parametric import QuasiLikelihood
 from countlib.elglm._plots import draw_diagnostics
+from countlib.results.base import Traits
 from countlib.results.empirical import EmpiricalResult
 
 if TYPE_CHECKING:
@@ -178,6 +179,11 @@ class ELGLMResult(EmpiricalResult):
         """Draw the residuals' pattern, spread and tails, and each row's influence."""
         residuals = self.resid_pearson.to_numpy() / np.sqrt(self._dispersion)
         return draw_diagnostics(fig, self._parts[0], residuals)
+
+    def _traits(self) -> Traits:
+        family = self.model._named.family
+        own = f"ELGLM, {family.link.name} link, variance {family.variance.name}"
+        return Traits("ELGLM", own, family.link.name, interval="EL")
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         (name, family), model = self.model._named, self.model._dispersion

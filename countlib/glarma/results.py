@@ -20,7 +20,7 @@ from countlib.glarma._recursion import Path
 from countlib.glarma._solver import Solution
 from countlib.glarma._warnings import find_warnings
 from countlib.glarma.forecast import GLARMAForecast, make_forecast
-from countlib.results.base import Result
+from countlib.results.base import Result, Traits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -247,6 +247,18 @@ class GLARMAResult(Result):
     @property
     def _counts(self) -> pd.Series:
         return self._by_row(self._response.values, self._response.name)
+
+    def _traits(self) -> Traits:
+        model = self.model
+        name = "GLARMA, " + model.family.replace("_", " ").replace("poisson", "Poisson")
+        return Traits(
+            name,
+            # The residuals that φ and θ multiply are scaled by a power of the family's variance.
+            f"{name}, residual power {model.residual_power:g}",
+            link="logit" if model.family == "binomial" else "log",
+            conditional=bool(model.ar or model.ma),
+            aic=self.aic if self.converged else None,
+        )
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         facts = {

@@ -18,7 +18,7 @@ from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
 from countlib.latent import _autocovariance
 from countlib.latent._averaged import averaged_half_widths
 from countlib.latent._covariance import plain_covariance
-from countlib.results.base import Result
+from countlib.results.base import Result, Traits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -240,6 +240,9 @@ class LatentPoissonResult(Result):
         draw_acf(lags, self.acovf().to_numpy()[1:], band, "Latent process")
         lags.set_ylabel("Autocovariance")
         return fig
+
+    def _traits(self) -> Traits:
+        return Traits("LatentPoisson")
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         test = self.latent_test()

@@ -11,7 +11,7 @@ from countlib.core.sandwich import lagged_sums
 from countlib.diagnostics._panels import draw_acf, draw_fit, draw_residuals
 from countlib.latent._equations import Equations, Latent, Root
 from countlib.latent.results import default_lags
-from countlib.results.base import Result
+from countlib.results.base import Result, Traits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,6 +82,9 @@ class ZegerResult(Result):
 
     def _spread(self) -> Array:
         return np.sqrt(self._mean + self.variance * self._mean**2)
+
+    def _traits(self) -> Traits:
+        return Traits("LatentPoisson, Zeger")
 
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         facts = {

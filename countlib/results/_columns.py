@@ -11,8 +11,7 @@ from countlib.core.design import listed
 from countlib.core.options import Array
 from countlib.results.base import Result
 
-# By the class's name, since this package lies below the models and cannot import them.
-_DEFAULT_INTERVALS = {"ELGLMResult": "EL", "BlockELResult": "block EL"}
+_METHODS = {"wald": "Wald", "glm": "plain Wald", "el": "EL", "lr": "likelihood ratio"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +33,11 @@ class FitColumn:
 
 def read_fit(label: str, fit: Result, alpha: float, options: Mapping[str, Any]) -> FitColumn:
     """Collect a fit's estimates and its own intervals, of which it has none unless it converged."""
-    model: Any = fit.model
-    kind, params = type(model).__name__, fit.params
-    design = getattr(model, "_design", None)
+    traits, params = fit._traits(), fit.params
+    design = getattr(fit.model, "_design", None)
     response = fit._response.values
     seen = ~np.isnan(response)
     regressors = {} if design is None else dict(zip(design.names, design.X[seen].T, strict=True))
-    link, own, conditional, aic = "log", f"{kind} terms", False, None
-    if kind == "GLARMA":
-        link = "logit" if model.family == "binomial" else "log"
-        # The residuals that φ and θ multiply are scaled by a power of the family's variance.
-        kind += ", " + model.family.replace("_", " ").replace("poisson", "Poisson")
-        own = f"{kind}, residual power {model.residual_power:g}"
-        conditional = bool(model.ar or model.ma)
-        aic = fit.aic if fit.converged else None  # type: ignore[attr-defined]
-    elif kind == "ELGLM":
-        facts = fit._describe()[1]
-        link, own = facts["Link"], f"ELGLM, {facts['Link']} link, variance {facts['Variance']}"
-    elif kind == "EDARMA":
-        own = f"EDARMA, {fit._describe()[1]['Margin']} margin"
-    elif type(fit).__name__ == "ZegerResult":
-        kind += ", Zeger"
-
     ends = pd.DataFrame(np.nan, params.index, ["lower", "upper"])
     if fit.converged:
         try:
@@ -63,28 +45,27 @@ def read_fit(label: str, fit: Result, alpha: float, options: Mapping[str, Any]) 
         except (TypeError, ValueError) as error:
             error.add_note(f"In the intervals of the fit {label!r}.")
             raise
-    groups = [f"Coefficients, {link} link" if name in regressors else own for name in params.index]
+    shared = f"Coefficients, {traits.link} link"
+    groups = [shared if name in regressors else traits.own for name in params.index]
     terms = pd.DataFrame({"group": groups, "term": params.index, "estimate": params}).join(ends)
     return FitColumn(
         label=label,
-        model=kind,
-        interval=_interval(fit, options) if fit.converged else "none",
+        model=traits.model,
+        interval=_interval(traits.interval, options) if fit.converged else "none",
         nobs=fit.nobs,
         converged=bool(fit.converged),
         terms=terms.reset_index(drop=True),
         response=response[seen],
         regressors=regressors,
         offset=np.zeros(fit.nobs) if design is None else design.offset[seen],
-        conditional=conditional,
-        aic=aic,
+        conditional=traits.conditional,
+        aic=traits.aic,
     )
 
 
-def _interval(fit: Result, options: Mapping[str, Any]) -> str:
-    method = options.get("method", _DEFAULT_INTERVALS.get(type(fit).__name__, "wald"))
-    name = {"wald": "Wald", "glm": "plain Wald", "el": "EL", "lr": "likelihood ratio"}.get(
-        method, method
-    )
+def _interval(default: str, options: Mapping[str, Any]) -> str:
+    method = options.get("method", default)
+    name = _METHODS.get(method, method)
     return f"{name}, {options['calibration']}" if options.get("calibration") else name
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,17 @@ from countlib.results.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Traits(NamedTuple):
+    """What decides how a fit may be set beside others."""
+
+    model: str
+    own: str = "Other terms"  # the scale of the parameters that are not coefficients of regressors
+    link: str = "log"
+    interval: str = "Wald"  # the default
+    conditional: bool = False  # whether the coefficients describe the mean given the past
+    aic: float | None = None  # of a full likelihood only
 
 
 class Result(ABC):
@@ -117,6 +128,10 @@ class Result(ABC):
     @abstractmethod
     def _describe(self) -> tuple[str, dict[str, str], list[str]]:
         """Return the summary's title, facts and notes."""
+
+    def _traits(self) -> Traits:
+        """Say what `compare` must know of this fit."""
+        return Traits(type(self.model).__name__)
 
     @property
     def _response(self) -> Column:

@@ -283,3 +283,15 @@ def test_every_summary_test_and_plot_keeps_names_as_text(polio):
 def test_bad_arguments_are_named(call, message, fits):
     with pytest.raises(ValueError, match=message):
         call(fits["latent"])
+
+
+def test_a_users_subclass_is_compared_as_its_model_is():
+    class Mine(cl.GLARMA):
+        pass
+
+    y = cl.glarma.simulate(80, family="binomial", trials=5, ma=[0.2], seed=0)
+    options = {"family": "binomial", "trials": 5, "ma": 1}
+    fits = [model(y, np.ones(80), **options).fit() for model in (cl.GLARMA, Mine)]
+    groups = cl.compare(fits).tidy().groupby("fit")["group"].agg(list)
+    assert groups["Mine"] == groups["GLARMA"]
+    assert groups["Mine"][0] == "Coefficients, logit link"
