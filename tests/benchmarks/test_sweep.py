@@ -14,6 +14,7 @@ from benchmarks.sweep.judge import judge
 from benchmarks.sweep.series import KINDS
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("model", MODELS)
 def test_awkward_series_end_in_a_solution_or_a_named_cause(model):
     outcomes = [judge(model, number) for number in range(5 * len(KINDS))]

@@ -100,6 +100,7 @@ def test_the_wanted_length_is_the_known_optimum_for_a_mean():
     assert wanted_length(of_a_mean(1000)) == 10
 
 
+@pytest.mark.heavy
 def test_automatic_blocks_grow_with_the_dependence_and_fit_the_step(series):
     lengths = [cl.BlockEL(*series(2000, rho=rho)).fit().block_length for rho in (0, 0.7, 0.95)]
     assert 13 == lengths[0] < lengths[1] < lengths[2] <= 200

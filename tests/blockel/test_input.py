@@ -119,6 +119,7 @@ def awkward(kind, rng):
     return y, np.c_[np.ones(n), 1990 + t / 12]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("variance", ["linear", "quadratic"])
 @pytest.mark.parametrize(
     "kind", ["short", "sparse", "huge", "persistent", "alternating", "steep", "outlier"]
@@ -163,6 +164,7 @@ def test_the_remedy_for_few_blocks_mentions_a_step_that_is_in_its_way(series):
         cl.BlockEL(*series(100), block_step=25).fit()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("m", "d", "longest"), [(10, 1, 14), (13, 1, 14), (3, 1, 12), (6, 3, 12)])
 def test_the_default_lengths_reach_the_longest_that_can_be_trusted(polio, m, d, longest):
     assert cl.BlockEL(*polio, m, block_step=d).fit().by_block_length("trend").index[-1] == longest

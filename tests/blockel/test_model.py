@@ -104,6 +104,7 @@ def test_units_and_origin_of_a_regressor_change_nothing_else(series, seed, power
     assert joint[0].pvalue == pytest.approx(joint[1].pvalue, rel=1e-4)
 
 
+@pytest.mark.heavy
 def test_overdispersion_is_estimated_by_moments(polio):
     y, X = polio
     mu = sm.GLM(y, X, sm.families.Poisson()).fit().mu

@@ -174,6 +174,7 @@ def test_the_constrained_fit_beats_a_grid_of_dense_likelihoods():
     assert fit.llf >= max(llf([a, b]) for a, b in grid if a + b < 0.999 and a * a + 4 * b > 0)
 
 
+@pytest.mark.heavy
 @settings(derandomize=True, deadline=None, max_examples=10)
 @given(st.sampled_from([(1, 0), (0, 1), (1, 1), (2, 0)]), st.integers(0, 1000))
 def test_the_constrained_fit_is_valid_whatever_the_data(order, seed):

@@ -317,6 +317,7 @@ def test_scoring_converges_where_its_plain_steps_crawl():
     assert fit.llf == pytest.approx(model.fit().llf)
 
 
+@pytest.mark.heavy
 def test_a_cancelling_pair_is_restarted_from_further_along_its_ridge():
     case = awkward(233)
     fit = cl.GLARMA(case.y, case.X, ar=1, ma=1, residual_power=1).fit()

@@ -15,6 +15,7 @@ CALIBRATIONS = {
 }
 
 
+@pytest.mark.heavy
 @each(SPECS)
 def test_a_long_series_gives_back_the_truth(spec):
     fit = spec.fit(spec.simulate(4000, seed=1))
