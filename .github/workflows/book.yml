@@ -46,6 +46,28 @@ jobs:
           path: _build/notebooks-branch
           if-no-files-found: error
 
+  library:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {python: "3.13", target: test-library}
+          - {python: "3.11", target: test-lowest}
+          - {python: "3.11", target: coverage}
+    env:
+      COUNTLIB_STRICT: "1"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: make setup
+      - name: Download the asthma data
+        run: .venv/bin/python -c "from countlib.datasets import load_asthma; load_asthma()"
+      - run: make ${{ matrix.target }}
+
   # Before the site, whose Binder and Colab buttons point to the branch.
   notebooks:
     if: github.ref == 'refs/heads/main'
