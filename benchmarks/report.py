@@ -24,7 +24,7 @@ def markdown(headings: Sequence[str], rows: Sequence[Sequence[object]], text: in
 def duration(seconds: float) -> str:
     """Write a time with two or three digits, in seconds or milliseconds."""
     value, unit = (seconds, "s") if seconds >= 1 else (1e3 * seconds, "ms")
-    return f"{value:.{2 if value < 1 else 1 if value < 10 else 0}f} {unit}"
+    return f"{value:.{2 if value < 1 else 1 if value < 10 else 0}f}\N{NO-BREAK SPACE}{unit}"
 
 
 def publish(name: str, text: str, *, record: bool) -> None:

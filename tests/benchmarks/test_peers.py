@@ -6,5 +6,5 @@ def test_a_missing_peer_is_named_and_left_out(monkeypatch, capsys):
     monkeypatch.setattr(elglm, "seconds", lambda function: 0.0123)
     peers.run(["elglm"], record=False)
     shown = capsys.readouterr().out
-    assert "12 ms" in shown
+    assert "12\N{NO-BREAK SPACE}ms" in shown
     assert "left out: R's melt." in shown
