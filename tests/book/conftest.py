@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -75,7 +76,13 @@ class SampleBook:
 
     def start(self, **variables):
         """Start a build in a session of its own, as a shell starts a job."""
-        return subprocess.Popen(BUILD, start_new_session=True, **self._options(variables))
+        return subprocess.Popen(
+            BUILD,
+            start_new_session=True,
+            # Tests that run as a background job would hand down their "ignore" for Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            **self._options(variables),
+        )
 
     def preview(self, *arguments):
         command = [sys.executable, "-m", "countbook", *arguments]
