@@ -30,9 +30,11 @@ class BlockScores(EstimatingFunction):
         # Overlap inflates W, and its critical values with it. In a short series even a huge W may
         # be a false minimum, and looking for a lower one costs little.
         self._decisive = np.inf if short else self._decisive * blocks.length / blocks.step
-        # A handful of blocks, or one dominant count, can cut the coefficients' range into pieces.
+        # A handful of blocks or of counts above zero, or one dominant count, can cut the
+        # coefficients' range into pieces.
         self.dominated = bool(3 * design.y.max() > design.y.sum())
-        self._has_ridges = (short and self.dominated) or blocks.count <= _HANDFUL
+        sparse = self.dominated or int(np.count_nonzero(design.y)) <= _HANDFUL
+        self._has_ridges = (short and sparse) or blocks.count <= _HANDFUL
 
     def solve(self, y: Array, max_iter: int = MAX_ITER) -> PoissonFit:
         """Find the θ at which the block means of the counts `y`, NaN at gaps, average to zero."""

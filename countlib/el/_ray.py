@@ -5,9 +5,17 @@ Tests, intervals, curves and regions are all walks along such a ray.
 Each question is first put to Newton's method with the exact Hessian, which needs about three
 evaluations. If that leaves the hull, or meets a Hessian that is not positive definite, we follow
 the minimum outwards in steps that shrink as far as they must.
+
+With few rows the minimum over the nuisance parameters has several branches. A test and an interval
+must find the same one, so each asks the other. An interval goes on while the test of its end finds
+a lower branch, and a test follows the branches that intervals meet on their way out.
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 from countlib.core.errors import ConvergenceWarning, DataError, EstimationWarning, warn
 from countlib.el._kernels import ABOVE
@@ -21,10 +29,30 @@ _BUDGET = 3000
 # For a statistic whose p-value is zero in any case, Newton's method may pass over this many rows,
 # and have a few more evaluations while the surface is convex.
 _DASH_ROWS, _DASH_EXTRA = 10**6, 7
+# The critical values of the intervals that a test consults. The first is χ²'s, at 95%.
+_LADDER = [3.841458820694124 * 3**rung for rung in range(6)]
+_DEAD_END = (
+    "An empirical-likelihood interval ends where the estimating functions can no longer be "
+    "computed, before the statistic reaches its critical value, so it may be too short. Fewer "
+    "parameters may help, or a link such as the log if the mean can leave its range."
+)
+_DISPUTED = (
+    "The empirical likelihood has several peaks, and a test may miss the highest and reject a "
+    "value inside this interval. Believe the interval then. A few rows decide the fit: use more "
+    "rows, or fewer parameters."
+)
 
 
 class LostError(DataError):
     """A profile could not be followed."""
+
+
+class End(NamedTuple):
+    """Where a profile reaches a level, minima on any lower branches that it took, and any doubt."""
+
+    distance: float
+    branches: list[Point]
+    doubt: str = ""
 
 
 class Ray(Searcher):
@@ -32,6 +60,22 @@ class Ray(Searcher):
 
     def at(self, distance: float, origin: Point | None = None) -> Point | None:
         """Minimise at a distance, starting from a minimum nearby; None if that is infinite."""
+        found = self._direct(distance, origin)
+        return self._relay(distance, found) if self._suspects_branch(found) else found
+
+    def crossing(self, critical: float) -> float:
+        """Return the distance at which the profile reaches a critical value, or infinity."""
+        try:
+            end = self._end(critical, self.at)
+        except LostError as error:
+            warn(f"One end of an interval is given as infinite. {error}", ConvergenceWarning)
+            return math.inf
+        if end.doubt:
+            warn(end.doubt, EstimationWarning)
+        return end.distance
+
+    def _direct(self, distance: float, origin: Point | None = None) -> Point | None:
+        """Look for the lowest minimum at this distance alone."""
         self.spent = 0
         if self.frame.shape[1] == 1:
             return self.jump(distance)
@@ -70,31 +114,59 @@ class Ray(Searcher):
                 self.status = ABOVE
         return found and self._search(found)
 
-    def crossing(self, critical: float) -> float:
-        """Return the distance at which the profile reaches a critical value, or infinity."""
+    def _relay(self, distance: float, best: Point | None) -> Point | None:
+        """Follow to this distance each branch that is met on the way to a smaller statistic."""
+        status = self.status
+        for critical in _LADDER:
+            rise = best.profile - self.centre.statistic if best else math.inf
+            if critical > min(rise / 1.001, self.decisive / 4):
+                break
+            for branch in self._branches(critical):
+                self.spent = 0
+                with suppress(LostError):
+                    if (point := self._walk(branch, distance)).distance == distance:
+                        lower = self._improves(point, best) if best else self._is_ours(point)
+                        best = self._search(point) if lower else best
+        self.status = status
+        return best
+
+    def _branches(self, critical: float) -> list[Point]:
+        if critical not in self._met:
+            self.spent, self._met[critical] = 0, []
+            with suppress(LostError):
+                self._met[critical] = self._end(critical, self._direct).branches
+        return self._met[critical]
+
+    @cached_property
+    def _met(self) -> dict[float, list[Point]]:
+        return {}
+
+    def _end(self, critical: float, test: Callable[[float], Point | None]) -> End:
+        """Go out until the profile reaches a critical value, and `test` finds nothing lower."""
         level = critical + self.centre.statistic
+        branches: list[Point] = []
         point, distance = self._shoot(self.jump(math.sqrt(critical)), level)
         if point is not None and not self._is_rough(point):
-            return distance
-        try:
-            if point is None or not self._is_ours(point):
-                point, distance = self._bracket(self._origin(), level)
-            while point is not None:
-                # A test of this end would also try a direct jump, and the two must agree.
-                spent = self.spent + _BUDGET // 20  # A search has a fixed price.
-                direct = None if self.local else self.settle(self.jump(distance))
-                if level > len(self.counts) and not self.local:
-                    # So high up there are often several minima, and only the whole test will do.
-                    direct = self.at(distance)
-                lower = self._search(direct if direct and self._improves(direct, point) else point)
-                self.spent = spent
-                if lower is point or lower.profile >= level:
-                    break
-                point, distance = self._bracket(lower, level)
-        except LostError as error:
-            warn(f"One end of an interval is given as infinite. {error}", ConvergenceWarning)
-            return math.inf
-        return distance
+            return End(distance, branches)
+        if point is None or not self._is_ours(point):
+            point, distance = self._bracket(self._origin(), level)
+        while point is not None:
+            if self.local or len(point.place) == 1:
+                return End(distance, branches)
+            spent, tested = self.spent + _BUDGET // 20, None  # A test has a fixed price.
+            with suppress(LostError):
+                tested = test(distance)
+            missed = tested is None or tested.profile > max(point.profile, level) + critical / 1000
+            if tested and self._improves(tested, point):
+                lower = tested
+            else:
+                lower = self._search(point) if missed else point
+            self.spent = spent
+            if lower is point or lower.profile >= level:
+                return End(distance, [*branches, point] if branches else [], _DISPUTED * missed)
+            branches.append(lower)
+            point, distance = self._bracket(lower, level)
+        return End(distance, branches, _DEAD_END * math.isfinite(distance))
 
     def _origin(self) -> Point:
         point = self.settle(self.jump(0.0))
@@ -152,10 +224,10 @@ class Ray(Searcher):
             left = distance - point.distance
             if not left or point.profile >= level or stride < 1e-9 * (1 + point.distance):
                 return point
-            goal = distance if left <= stride else point.distance + stride
+            goal = distance if abs(left) <= stride else point.distance + math.copysign(stride, left)
             trial = self.settle(self._advance(point, goal))
             if trial is None:
-                stride = min(stride, left) / 4
+                stride = min(stride, abs(left)) / 4
             else:
                 point, stride = trial, min(2 * stride, max(0.5, goal / 2))
         raise self._lost(point.profile - self.centre.statistic)
@@ -186,12 +258,6 @@ class Ray(Searcher):
         """Judge a profile that stays below the level until it can no longer be computed."""
         if last.distance > 2 and last.slope * last.distance < 0.05 * (level - last.profile):
             return math.inf  # It had levelled off, and only overflow stopped us.
-        warn(
-            "An empirical-likelihood interval ends where the estimating functions can no longer "
-            "be computed, before the statistic reaches its critical value, so it may be too short. "
-            "Fewer parameters may help, or a link such as the log if the mean can leave its range.",
-            EstimationWarning,
-        )
         return last.distance
 
     def _lost(self, height: float) -> LostError:

@@ -40,6 +40,7 @@ class Searcher(Surface):
     ) -> None:
         super().__init__(function, counts, centre, frame, equations)
         self.starts, self.decisive = starts, function._decisive
+        self.wide = function._has_ridges if starts is None else starts > 1
         self.sparing = starts is None and len(counts) > _MANY_ROWS
         # The adjusted statistic is bounded, and sinks again far away, where one row outweighs the
         # rest. Those minima say nothing of the data, so we keep to the estimate's own.
@@ -67,7 +68,7 @@ class Searcher(Surface):
 
     def _suspects_ridge(self, distance: float, found: Point | None) -> bool:
         """Say whether to probe far along each nuisance parameter, at some fifty evaluations."""
-        if not (self.function._has_ridges if self.starts is None else self.starts > 1):
+        if not self.wide:
             return False
         if found is None:
             return not self.sparing or distance**2 < self.decisive
@@ -75,6 +76,12 @@ class Searcher(Surface):
         # A ridge is the work of a few rows, whose weights must then have moved a long way.
         even = 0.5 < found.weights.min() <= found.weights.max() < 2
         return rise > _FAR and not (self.sparing and (even or rise > self.decisive))
+
+    def _suspects_branch(self, found: Point | None) -> bool:
+        """Say whether a lower branch may have set out nearer the estimate, and out of sight."""
+        if not self.wide or self.sparing or self.local or self.frame.shape[1] == 1:
+            return False
+        return found is None or self._is_rough(found)
 
     def _improves(self, point: Point | None, other: Point) -> bool:
         return point is not None and point.profile < other.profile - 1e-6 and self._is_ours(point)
