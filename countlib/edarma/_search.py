@@ -96,7 +96,7 @@ def climb(
     The free likelihood is the same when an MA root is reflected in the unit circle, so χ needs no
     constraint. But a search among the reflections can drift off or stall, so we bring it back.
     """
-    axes = _identity(len(point))
+    axes, before = _identity(len(point)), np.inf
     for done in range(0, max_iter, _ROUND):
         steps = min(_ROUND, max_iter - done)
         point, loss, settled = _kernels.descend(point, axes, z, p, skip, box, steps)
@@ -104,8 +104,10 @@ def climb(
         if (invertible := _invertible(ma)) is not ma:
             settled = settled and (len(ma) == 1 or np.abs(invertible - ma).max() < 1e-3)
             point[p:] += invertible - ma
-        if settled:
+        # In a valley that has needed new axes, a round that moved must be confirmed by another.
+        if settled and (done == 0 or before - loss < 1e-8 or done + _ROUND >= max_iter):
             return Mode(point, loss, True)
+        before = loss
         axes = _conjugate(_kernels.derivatives(point, axes, loss, z, p, skip, box)[:, :-1], axes)
     return Mode(point, loss, False)
 

@@ -17,6 +17,7 @@ from functools import cache
 
 import numpy as np
 
+from countlib.core.errors import DataError
 from countlib.core.options import Array
 from countlib.latent._kernels import restricted_loglike
 from countlib.latent._mixture import Mixture, mix, spectrum
@@ -28,6 +29,8 @@ _CELLS = (24, 16, 5)
 _NEGLIGIBLE = 10.0
 # Time and memory grow as the square of the number of regressors.
 _MAX_REGRESSORS = 200
+# Below this log weight, rounding starts to hide the differences between processes.
+_HOPELESS = -1e12
 
 
 def averaged_mixture(y: Array, mean: Array, X: Array, to_user: Array) -> Mixture:
@@ -65,6 +68,12 @@ def _zoom(working: Array, mean: Array, box: Array, largest: float) -> Array:
         steps = (box[:, 1] - box[:, 0]) / shape
         rho, variance, white, log_weight = grid = _prior(box[:, 0], steps, shape, largest)
         log_weight += restricted_loglike(working, mean, rho, variance, white)
+        if not log_weight.max() > _HOPELESS:
+            raise DataError(
+                "No latent process can explain these residuals: a count lies where the fitted mean "
+                f"is {mean[np.abs(working[:, -1]).argmax()]:.0e}. Look for an outlier that has "
+                "bent the fit, and check that any offset is on the log scale."
+            )
         heavy = cells.compress(log_weight > log_weight.max() - _NEGLIGIBLE, axis=1)
         first = np.maximum(heavy.min(axis=1) - 1, 0)
         last = np.minimum(heavy.max(axis=1) + 2, shape)

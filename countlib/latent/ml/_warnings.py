@@ -8,6 +8,8 @@ from countlib.latent.ml._search import Point
 
 #: The default method aims at a log-likelihood this near the exact one.
 TARGET = 0.05
+#: Above this latent variance, the peak that Laplace's method finds may be of its own making.
+LARGE_VARIANCE = 4.0
 Message = tuple[str, type[CountlibWarning]]
 
 
@@ -72,3 +74,12 @@ def inexact(error: float) -> list[Message]:
         "and with the latent variance when counts are rare. It hardly moves the estimates."
     )
     return [(message, EstimationWarning)] * (error > TARGET)
+
+
+def spurious(error: float) -> list[Message]:
+    """Warn of a peak that owes more than a unit of its height to Laplace's approximation."""
+    message = (
+        f"Laplace's log-likelihood may be out by about {error:.2g} here. With rare counts that "
+        "can inflate the latent variance, and move the other estimates. Leave out method='laplace'."
+    )
+    return [(message, EstimationWarning)] * (error > 1)

@@ -50,7 +50,8 @@ def fit_ml(
     -----
     EstimationWarning
         If the latent variance is estimated as zero, a root lies on the unit circle, or the shape
-        is infinite; and if the default method's ``llf_error`` is above 0.05.
+        is infinite; if the default method's ``llf_error`` is above 0.05; and if Laplace's is above
+        1 at a ``log_variance`` above 4.
     ConvergenceWarning
         If no maximum was found.
 

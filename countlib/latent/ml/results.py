@@ -29,7 +29,13 @@ from countlib.latent.ml._estimate import Estimate
 from countlib.latent.ml._predictive import moment
 from countlib.latent.ml._problem import Problem
 from countlib.latent.ml._process import Process, State
-from countlib.latent.ml._warnings import at_largest_variance, find_warnings, inexact
+from countlib.latent.ml._warnings import (
+    LARGE_VARIANCE,
+    at_largest_variance,
+    find_warnings,
+    inexact,
+    spurious,
+)
 from countlib.results._hypotheses import Combination
 from countlib.results.base import Traits
 from countlib.results.forecast import CountForecast, as_counts
@@ -107,6 +113,8 @@ class LatentMLResult(RegressionResult):
         self._warnings = find_warnings(problem, point, settings.has_shape)
         if settings.corrected and converged:
             self._warnings += inexact(self.llf_error)
+        elif converged and self._process.variance > LARGE_VARIANCE:
+            self._warnings += spurious(self.llf_error)
 
     @cached_property
     def llf_error(self) -> float:
