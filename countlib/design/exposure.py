@@ -22,14 +22,19 @@ def doubt_offset(y: Array, basis: Array, total: Array, offset: Array) -> None:
     """Warn if an offset, which is part of the `total`, looks like the exposure itself."""
     if offset.min() <= 0:
         return
+    remedy = _REMEDY
     whole = offset.max() >= 3 and not (offset % 1).any()
     if whole or offset.max() > _IMPLAUSIBLE:
         sign = "is made of whole numbers" if whole else f"reaches {offset.max():g}"
     elif _fits_far_better(y, basis, total, total - offset + np.log(offset)):
         sign = "suits the counts far worse than its own logarithm does"
+        remedy += (
+            " If it is a logarithm, the counts are not proportional to the exposure: make it a "
+            "regressor instead."
+        )
     else:
         return
-    warn(f"The offset {sign}, so it may be no logarithm. {_REMEDY}", EstimationWarning)
+    warn(f"The offset {sign}, so it may be no logarithm. {remedy}", EstimationWarning)
 
 
 def doubt_exposure(y: Array, basis: Array, total: Array, exposure: Array) -> None:

@@ -232,3 +232,10 @@ def test_a_true_logarithm_draws_no_warning_whatever_the_counts():
 def test_an_exposure_needs_the_log_link(model, options):
     with pytest.raises(ValueError, match="trials="):
         model.from_formula("sale ~ x", DATA, exposure="z", **options)
+
+
+def test_a_true_logarithm_that_does_not_suit_the_counts_gets_a_remedy_that_applies():
+    with pytest.warns(cl.EstimationWarning, match="not proportional to the exposure"):
+        cl.LatentPoisson.from_formula(
+            "drivers_killed ~ law + offset(log(kms))", cl.datasets.load_seatbelts()
+        )
