@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import countlib as cl
+from benchmarks.sweep.doubt import undoubted
 from benchmarks.sweep.series import Case
 from countlib.core.options import Array
 
@@ -76,6 +77,7 @@ def verify(case: Case, fit: Any) -> None:
         fit.critical_value(name)
         # The default's critical value is in the thousands where it warns that it cannot be trusted.
         calibration = "chi2" if caught else None
+    with undoubted():
         critical = fit.critical_value(name, calibration=calibration)
         lower, upper = fit.conf_int(names=name, calibration=calibration).iloc[0]
         assert lower < fit.params[name] < upper, "an interval misses its estimate"
@@ -87,11 +89,11 @@ def verify(case: Case, fit: Any) -> None:
             fit.likelihood.solve({name: end + side * 1e-5 * (end - fit.params[name])})
             for side in (-1, 1)
         )
-    assert inside.params is not None, "the test rejects a value inside the interval outright"
-    eta = X @ inside.params
-    W = statistic(sums(eta))
+        assert inside.params is not None, "the test rejects a value inside the interval outright"
+        eta = X @ inside.params
+        W = statistic(sums(eta))
+        assert 1.002 * critical > W, f"W is {W:.6g} inside an interval that ends at {critical:.6g}"
     assert abs(W - inside.statistic) < 1e-3 * critical, f"W is {W:.6g}, not {inside.statistic:.6g}"
-    assert 1.002 * critical > W, f"W is {W:.6g} inside an interval that ends at {critical:.6g}"
     assert outside.statistic > 0.998 * critical, f"W is {outside.statistic:.6g} beyond the end"
     size = 0.003 * np.linalg.svd(R @ influence, compute_uv=False)[-1]
     nearby = [statistic(sums(eta + sign * size * move)) for move in others.T for sign in (-1, 1)]

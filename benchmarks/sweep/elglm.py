@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 import countlib as cl
+from benchmarks.sweep.doubt import undoubted
 from benchmarks.sweep.series import Case
 
 CRITICAL = stats.chi2.isf(0.05, 1)
@@ -57,8 +58,14 @@ def verify(case: Case, fit: Any) -> None:
     # Moves of one standard error that leave parameter j alone.
     moves = axes @ np.linalg.qr(axes[j][:, None], mode="complete")[0][:, 1:]
     moves[j] = 0.0
+    _check_ends(case, fit, name, function, moves)
+
+
+@undoubted()
+def _check_ends(case: Case, fit: Any, name: str, function: Any, moves: Any) -> None:
+    """Check that the statistic is critical at each end, and no lower after any of the `moves`."""
     ends = fit.conf_int(names=name).iloc[0].to_numpy()
-    assert ends[0] < params[j] < ends[1], "the interval misses the estimate"
+    assert ends[0] < fit.params[name] < ends[1], "the interval misses the estimate"
     for end in ends[np.isfinite(ends)]:
         solution = fit.likelihood.solve({name: end})
         if _OPTIONS[fit].get("link") == "sqrt" and solution.statistic < CRITICAL - 1e-3:

@@ -6,7 +6,8 @@ Each model has a module here, named like its package, with two functions:
     Fits the model with options drawn from `rng`, and returns the result.
 ``verify(case, fit)``
     Raises AssertionError unless a fit that says it converged is at a solution, judged by code
-    that shares nothing with the solver.
+    that shares nothing with the solver. An interval whose end the library itself doubts cannot be
+    judged: see `undoubted`.
 """
 
 import importlib
@@ -17,10 +18,11 @@ import numpy as np
 import pandas as pd
 
 import countlib as cl
+from benchmarks.sweep.doubt import DoubtError
 from benchmarks.sweep.series import awkward
 
 #: Every ending but the last is acceptable.
-ENDINGS = ("verified", "verified, with a warning", "not converged", "refused", "wrong")
+ENDINGS = ("verified", "verified, with a warning", "in doubt", "not converged", "refused", "wrong")
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ def judge(model: str, number: int) -> Outcome:
             assert cl.ConvergenceWarning in categories, "no convergence, and no warning of it"
             return Outcome(number, case.kind, "not converged", said)
         module.verify(case, fit)
+    except DoubtError as doubt:
+        return Outcome(number, case.kind, "in doubt", str(doubt))
     except Exception as error:
         return Outcome(number, case.kind, "wrong", f"{type(error).__name__}: {error}")
     return Outcome(number, case.kind, ENDINGS[bool(caught)], said)

@@ -34,7 +34,7 @@ def fit(case: Case, rng: np.random.Generator) -> Fit:
 
 def verify(case: Case, fit: Fit) -> None:
     """Check the log-likelihood, and that it is no higher a fifth of a standard error away."""
-    y = (fit.fittedvalues + fit.resid_response).round().to_numpy()
+    y = case.y.where(fit.resid_response.notna()).to_numpy(float)
     X, params = case.X.to_numpy(), fit.params
     plain = fit.summary().facts["Method"] == "Laplace"
     method: Callable[..., float] = laplace if plain else grid

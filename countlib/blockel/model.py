@@ -26,6 +26,7 @@ from countlib.design.matrix import count_design, listed
 from countlib.design.model import RegressionModel
 from countlib.glm.loglinear import EXTREME_MEANS, MAX_ITER
 from countlib.glm.sandwich import is_positive_definite
+from countlib.results.empirical import too_rare
 
 # The working model holds a square matrix of this size for each of some 400 candidates.
 _MAX_REGRESSORS = 300
@@ -125,10 +126,11 @@ class BlockEL(RegressionModel):
         -----
         EstimationWarning
             If the blocks are too few to trust: their length fits into the series fewer than 10
-            times, or fewer than twice per coefficient. If the residuals' dependence outlasts the
+            times, or fewer than twice per coefficient. If all but a few counts are zero: fewer than
+            eight, or than three per coefficient. If the residuals' dependence outlasts the
             blocks, as an echo or a slow swing; `countlib.regress` allows for both. A weak swing
             often goes unseen, so silence is no proof. Also if the estimate of σ² is negative, and
-            zero is used. The summary repeats all three.
+            zero is used. The summary repeats them all.
         """
         max_iter = check_max_iter(max_iter)
         extent, size = self._stretch.extent, len(self._design.names)
@@ -148,7 +150,8 @@ class BlockEL(RegressionModel):
                     "default calibration allows for what shorter ones miss, by a working model."
                 )
         blocks = Blocks.over(self._stretch, length, self._step)
-        cautions += too_few(blocks, self._stretch)
+        counts = self._stretch.counts
+        cautions += too_few(blocks, self._stretch) or too_rare(counts[~np.isnan(counts)], size)
         lasting = []
         # Blocks of a given length may have a fit where the pilot has none.
         with suppress(DataError):

@@ -24,6 +24,7 @@ from countlib.elglm._warnings import FEW_ROWS, check_leverage, effective_rows, w
 from countlib.elglm.results import ELGLMResult
 from countlib.glm.loglinear import MAX_ITER
 from countlib.glm.quasi import fit_quasi
+from countlib.results.empirical import too_rare
 
 
 class ELGLM(RegressionModel):
@@ -216,6 +217,14 @@ class ELGLM(RegressionModel):
             The most steps of Newton's method, up to a million.
         starts : int, optional
             How many starts each profile tries, up to 10,000; see `countlib.el.EmpiricalLikelihood`.
+
+        Warns
+        -----
+        EstimationWarning
+            If a few rows decide a coefficient, or events are rare: fewer than eight responses, or
+            than three per coefficient, differ from zero (or, for proportions, from one).
+        ConvergenceWarning
+            If the equations were not solved.
         """
         max_iter = check_max_iter(max_iter)
         mean, design, model = self._mean, self._design, self._dispersion
@@ -259,6 +268,8 @@ class ELGLM(RegressionModel):
                 "you trust the variance function, use conf_int(method='lr').",
                 EstimationWarning,
             )
+        elif cautions := too_rare(mean.y, len(design.names)):
+            warn(cautions[0], EstimationWarning)
         return ELGLMResult(self, parts, phi, likelihood)
 
     def _weakest(self) -> tuple[str, float]:

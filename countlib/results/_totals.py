@@ -4,7 +4,8 @@ They are not linear in the coefficients, and a fit gives intervals only for what
 interval is the least or the greatest value over the coefficients' confidence ellipsoid, whose
 radius is the fit's own reach in the direction of that end. For a monotone function of one
 combination, such as a rate ratio, that is the combination's interval, transformed. And unlike the
-delta method's, the two intervals agree on whether the totals differ.
+delta method's, the two intervals agree on whether the totals differ: if a lopsided fit would set
+one against the test, its end takes the reach in the test's direction.
 """
 
 from collections.abc import Callable
@@ -105,22 +106,36 @@ class Totals(NamedTuple):
         assert first is not None
         return first
 
-    def ends(self, function: Smooth, upper: Upper, toward: Array) -> tuple[float, float]:
-        """Return the interval for `difference` or `ratio`, given the weights of `equality`."""
+    def ends(
+        self, function: Smooth, upper: Upper, toward: Array, equal: float, *, accepted: bool
+    ) -> tuple[float, float]:
+        """Return the interval for `difference` or `ratio`, given the weights of `equality`.
 
-        def opposite(beta: Array) -> tuple[float, Array]:
-            value, gradient = function(beta)
-            return -value, -gradient
+        The function is `equal` when the totals are, and the test has `accepted` that or not.
+        """
 
-        return -self._greatest(opposite, upper, -toward), self._greatest(function, upper, toward)
+        def greatest(sign: int) -> float:
+            def signed(beta: Array) -> tuple[float, Array]:
+                value, gradient = function(beta)
+                return sign * value, sign * gradient
 
-    def _greatest(self, function: Smooth, upper: Upper, toward: Array) -> float:
-        value, direction = function(self.beta)
+            start, direction = signed(self.beta)
+            end = self._greatest(signed, upper, sign * toward, direction)
+            if toward.any() and start < sign * equal and (end >= sign * equal) != accepted:
+                end = self._greatest(signed, upper, sign * toward, sign * toward, rounds=1)
+            return sign * end
+
+        return greatest(-1), greatest(1)
+
+    def _greatest(
+        self, function: Smooth, upper: Upper, toward: Array, direction: Array, rounds: int = 4
+    ) -> float:
+        value = function(self.beta)[0]
         # With rare counts, a climb from the estimate can end where both totals vanish. One from
         # the side on which they change places finds the higher summit.
         starts = [0 * toward, toward / self.error(toward)] if toward.any() else [toward]
         radius = np.nan
-        for _ in range(4):
+        for _ in range(rounds):
             if not (error := self.error(direction)):
                 break
             direction = direction / error

@@ -316,3 +316,16 @@ def warn_unbounded(intervals: pd.DataFrame) -> None:
             "every large value. Use more rows, or fewer parameters.",
             EstimationWarning,
         )
+
+
+def warn_contradicted(table: pd.DataFrame, nulls: Array, alpha: float) -> None:
+    """Warn of each row whose test and interval plainly disagree about its null value."""
+    pvalues, lower, upper = (table[x].to_numpy() for x in ("pvalue", "lower", "upper"))
+    left_out = (pvalues > 1.1 * alpha) & ((nulls < lower) | (upper < nulls))
+    held = (pvalues < 0.9 * alpha) & (lower < nulls) & (nulls < upper)
+    for name in table.index[left_out | held]:
+        warn(
+            f"The test and the interval of {name!r} disagree, as they can when a few rows decide "
+            "the fit. Reject a value only if both do, and look for an outlier.",
+            EstimationWarning,
+        )

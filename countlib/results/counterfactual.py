@@ -15,7 +15,7 @@ from countlib.design.time_axis import time_axis
 from countlib.diagnostics._axes import axes_or_new
 from countlib.diagnostics._panels import draw_mean, draw_observed, finish_series
 from countlib.results._totals import Totals
-from countlib.results.base import COLUMNS, warn_unbounded
+from countlib.results.base import COLUMNS, warn_contradicted, warn_unbounded
 from countlib.results.prediction import Prediction
 from countlib.results.summary import Summary, with_headings
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Mask = NDArray[np.bool_]
+# The difference and the ratio of equal totals.
+_EQUAL = np.array([0.0, 1.0])
 
 
 class Counterfactual:
@@ -109,6 +111,7 @@ class Counterfactual:
         if np.isnan(table.loc["ratio", "estimate"]):
             warn("The totals are not both positive, so they have no ratio.", EstimationWarning)
         warn_unbounded(table)
+        warn_contradicted(table, _EQUAL, alpha)
         return table
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -164,12 +167,8 @@ class Counterfactual:
         positive = (self.totals > 0).all()
         for k, function in enumerate([totals.difference, totals.ratio][: 1 + positive]):
             estimate, gradient = function(inference.beta)
-            rows[k] = (
-                estimate,
-                inference.error(gradient),
-                *test,
-                *totals.ends(function, upper, weights),
-            )
+            ends = totals.ends(function, upper, weights, _EQUAL[k], accepted=test[1] > alpha)
+            rows[k] = (estimate, inference.error(gradient), *test, *ends)
         rows[1, -2] = max(rows[1, -2], 0.0) if totals.keeps_sign else rows[1, -2]
         table = pd.DataFrame(rows, pd.Index(["difference", "ratio"], name="term"), COLUMNS)
         table.attrs = {"statistic": inference.statistic, "interval": inference.interval}

@@ -21,7 +21,7 @@ from countlib.el.dual import REASONS
 from countlib.el.likelihood import WALD
 from countlib.results import _band
 from countlib.results._hypotheses import describe
-from countlib.results.base import Result, warn_unbounded
+from countlib.results.base import Result, warn_contradicted, warn_unbounded
 from countlib.results.regression import RegressionResult
 
 if TYPE_CHECKING:
@@ -144,6 +144,7 @@ class EmpiricalResult(RegressionResult):
         warn_unbounded(intervals)
         statistics = self._labelled(np.array([x.statistic for x in self._tests]), "statistic")
         table = self._tidy(statistics, intervals)
+        warn_contradicted(table, self._nulls(), alpha)
         if self._remote:
             table["test"] = np.where(table.index.isin(self._remote), "Wald", "profiled")
         return table
@@ -266,6 +267,22 @@ class EmpiricalResult(RegressionResult):
     def _levels(self, names: Sequence[str], alpha: float | Sequence[float]) -> dict[str, float]:
         rates = [check_alpha(rate) for rate in np.atleast_1d(alpha).tolist()]
         return {f"{100 * (1 - rate):g}%": self.critical_value(names, rate) for rate in rates}
+
+
+def too_rare(y: Array, size: int) -> list[str]:
+    """Return a caution if nearly every response is zero, or is one on a scale from zero to one.
+
+    With three coefficients and four events, a 95% interval covers about three times in four.
+    """
+    ends = (0, 1) if y.max() == 1 and y.min() == 0 else (0,)
+    events, usual = min((np.count_nonzero(y != end), end) for end in ends)
+    if events >= min(max(8, 3 * size), len(y) / 3):
+        return []
+    return [
+        f"All but {events} of the {len(y)} responses are {usual}. An empirical likelihood then "
+        "rests on those few, and its intervals may be far too short. Use fewer regressors or "
+        "more data, or a model with a likelihood, such as countlib.regress for counts."
+    ]
 
 
 def _test(likelihood: el.EmpiricalLikelihood, name: str, value: float) -> HypothesisTest:

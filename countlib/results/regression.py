@@ -20,7 +20,7 @@ from countlib.results._hypotheses import Combination, independent, read_combinat
 from countlib.results._inference import Inference
 from countlib.results._means import Means
 from countlib.results._ratios import exponentiated
-from countlib.results.base import COLUMNS, NOT_CONVERGED, Result, warn_unbounded
+from countlib.results.base import COLUMNS, NOT_CONVERGED, Result, warn_contradicted, warn_unbounded
 from countlib.results.counterfactual import Counterfactual
 from countlib.results.prediction import Prediction
 
@@ -72,7 +72,7 @@ class RegressionResult(Result):
                 "Leave out exponentiate."
             )
         self._check_usable()
-        shifts = np.array([x.shift for x in found])
+        shifts, targets = np.array([(x.shift, x.target) for x in found]).T
         for x in found if ratio else ():
             if null := x.target + x.shift:
                 warn(
@@ -83,12 +83,13 @@ class RegressionResult(Result):
         columns = [
             self._linear_estimates(weights) + shifts,
             self._linear_errors(weights),
-            *self._linear_tests(weights, np.array([x.target for x in found])),
+            *self._linear_tests(weights, targets),
             *(end + shifts for end in self._linear_bounds(weights, alpha)),
         ]
         labels = pd.Index([x.label for x in found], name="term")
         table = pd.DataFrame(np.column_stack(columns), labels, COLUMNS)
         warn_unbounded(table)
+        warn_contradicted(table, targets + shifts, alpha)
         if ratio:
             table = exponentiated(table, np.full(len(table), True))
         return self._annotated(table, ratio)

@@ -10,6 +10,7 @@ import pytest
 import countlib as cl
 from benchmarks import MODELS
 from benchmarks.sweep import latent
+from benchmarks.sweep.doubt import undoubted
 from benchmarks.sweep.judge import judge
 from benchmarks.sweep.series import KINDS
 
@@ -51,6 +52,61 @@ def test_the_judge_tells_the_endings_apart(monkeypatch, fit, ending):
     assert judge("latent", 1).ending == ending
 
 
+@pytest.mark.parametrize(
+    ("said", "ending"), [("The likelihood has several peaks", "in doubt"), ("Few blocks", "wrong")]
+)
+def test_only_a_warning_about_an_interval_s_end_excuses_it(monkeypatch, said, ending):
+    @undoubted()
+    def verify(case, fit):
+        warnings.warn(said, cl.EstimationWarning, stacklevel=1)
+        raise AssertionError("the test rejects the end")
+
+    monkeypatch.setattr(latent, "fit", lambda case, rng: pretend())
+    monkeypatch.setattr(latent, "verify", verify)
+    assert judge("latent", 1).ending == ending
+
+
 @pytest.mark.heavy
-def test_an_interval_does_not_stop_short_where_the_profile_has_several_minima():
-    assert judge("blockel", 1332).ending.startswith("verified")
+@pytest.mark.parametrize(
+    ("model", "number"),
+    [
+        *(("blockel", number) for number in (448, 664, 1528, 1840, 2040, 4155, 4368)),
+        ("elglm", 2272),
+    ],
+)
+def test_a_test_finds_the_branch_on_which_an_interval_ends(model, number):
+    assert judge(model, number).ending.startswith("verified")
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("model", "number"), [("blockel", 1332), ("blockel", 2851), ("elglm", 4473)]
+)
+def test_an_interval_does_not_stop_short_where_the_profile_has_several_minima(model, number):
+    assert judge(model, number).ending.startswith("verified")
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("number", [3705, 4011])
+def test_a_lopsided_fit_s_counterfactual_interval_agrees_with_its_test(number):
+    outcome = judge("effects", number)
+    assert outcome.ending.startswith("verified")
+    assert "disagree" not in outcome.message
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("model", "number", "words"),
+    [
+        ("latent", 1491, "an outlier that has bent the fit"),
+        ("latent", 4819, "an outlier that has bent the fit"),
+        ("latent_ml", 361, "Leave out method='laplace'"),
+        ("blockel", 1633, "several peaks"),
+        ("effects", 3595, "The test and the interval of 'law' disagree"),
+        ("edarma", 4009, "stopped short"),
+    ],
+)
+def test_what_cannot_be_solved_is_said(model, number, words):
+    outcome = judge(model, number)
+    assert outcome.ending != "wrong"
+    assert words in outcome.message

@@ -38,6 +38,7 @@ def test_independent_draws_give_the_plain_errors_and_follow_the_seed(series):
     assert "independent Poisson" in repr(draws)
 
 
+@pytest.mark.filterwarnings("ignore:All but . of the")
 def test_series_without_an_estimate_are_counted():
     y = np.isin(np.arange(100), [20, 70])
     with pytest.warns(cl.ReplicationWarning, match="no finite estimate"):
@@ -72,6 +73,7 @@ def test_an_impossible_first_lag_is_held_at_the_bound():
         assert fit_latent(y, mean, 2)[1].tolist() == [0.99]
 
 
+@pytest.mark.filterwarnings("ignore:All but . of the")
 def test_counts_too_sparse_for_two_fits_are_refused():
     fit = cl.BlockEL(np.arange(60) == 30, np.ones(60), 2).fit()
     outcomes = set()

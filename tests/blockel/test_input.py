@@ -35,7 +35,7 @@ def test_blocks_out_of_range_give_the_valid_range(series, m, d, message):
 def test_few_blocks_give_a_warning_that_the_summary_repeats(series, m, d):
     with pytest.warns(cl.EstimationWarning, match="too few blocks.*at most 10"):
         fit = cl.BlockEL(*series(100), m, block_step=d).fit()
-    assert "too few blocks" in fit._describe()[2][0]
+    assert "too few blocks" in " ".join(fit._describe()[2])
 
 
 def test_a_count_that_the_fit_bends_to_gives_a_warning():
@@ -226,8 +226,9 @@ def test_means_too_far_apart_to_compute_with_are_refused():
         cl.BlockEL(np.arange(60) % 5, np.c_[np.ones(60), np.arange(60)], offset=offset).fit()
 
 
+@pytest.mark.filterwarnings("ignore:All but . of the")
 def test_zeros_on_both_sides_of_a_count_fix_a_slope_within_the_blocks():
     y, X = np.isin(np.arange(101), [50, 100]), np.c_[np.ones(101), np.arange(101)]
     fit = cl.BlockEL(y, X, 5, block_step=5).fit()
     np.testing.assert_allclose(fit.fittedvalues[:100] @ X[:100], [1, 50])
-    assert "The last observation falls in no block" in fit._describe()[2][0]
+    assert "The last observation falls in no block" in " ".join(fit._describe()[2])

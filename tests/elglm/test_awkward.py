@@ -19,6 +19,7 @@ from benchmarks.sweep.series import awkward
     [(195, "const", False), (625, "dispersion:const", True)],
     ids=["one dominant row", "a minimum that only a jump reaches"],
 )
+@pytest.mark.filterwarnings("ignore:All but . of the")
 def test_an_interval_agrees_with_its_test_when_there_are_two_minima(number, name, modelled):
     case = awkward(number)
     exog = case.X[["const", "trend"]] if modelled else None
