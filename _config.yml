@@ -42,6 +42,7 @@ sphinx:
       - book/latent/beyond
       - book/glarma/beyond
       - book/latent/cautious
+      - book/glarma/forecasts
       - book/latent/likelihood
       - book/blockel/exercises
       - book/glarma/forecasts

@@ -65,7 +65,8 @@ class EmpiricalLikelihood:
         only one; from 1 to 10,000. By default 8 to 24 follow the first wherever the statistic is
         below 200, and is far from quadratic or rests on one row. They are the same in every run.
         With two or more, a test whose statistic is above 10 also probes far along each
-        nuisance parameter. `ELGLM` does that by default; with over 2,000 rows, only while the
+        nuisance parameter, and any test follows the lower minima that intervals meet on their way
+        out. `ELGLM` does both by default. With over 2,000 rows it only probes, while the
         statistic is below 200 and some weight has halved or doubled. With that many rows, a
         statistic that is hard to reach is by default followed only to 2,000; beyond, it is given
         as infinite, and the test's note says so.
