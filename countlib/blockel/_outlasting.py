@@ -35,9 +35,9 @@ def outlasting(residuals: Residuals, length: int) -> list[str]:
     else:
         return []
     return [
-        f"The residuals' dependence outlasts the blocks of {length}: {sign}. Tests and intervals "
-        "may then claim too much. Use cl.regress, whose interval allows for slow and seasonal "
-        "dependence, or longer blocks if the series has room for them."
+        f"The residuals' dependence outlasts the blocks of {length}: {sign}. Unless that is "
+        "chance, tests and intervals claim too much. Use cl.regress, whose interval allows for "
+        "slow and seasonal dependence, or longer blocks if the series has room for them."
     ]
 
 

@@ -24,9 +24,9 @@ from countlib.core.options import check_max_iter, check_number, check_option
 from countlib.core.waiting import FITTING, if_slow
 from countlib.design.matrix import count_design, listed
 from countlib.design.model import RegressionModel
+from countlib.el._events import too_rare
 from countlib.glm.loglinear import EXTREME_MEANS, MAX_ITER
 from countlib.glm.sandwich import is_positive_definite
-from countlib.results.empirical import too_rare
 
 # The working model holds a square matrix of this size for each of some 400 candidates.
 _MAX_REGRESSORS = 300
@@ -126,11 +126,11 @@ class BlockEL(RegressionModel):
         -----
         EstimationWarning
             If the blocks are too few to trust: their length fits into the series fewer than 10
-            times, or fewer than twice per coefficient. If all but a few counts are zero: fewer than
-            eight, or than three per coefficient. If the residuals' dependence outlasts the
-            blocks, as an echo or a slow swing; `countlib.regress` allows for both. A weak swing
-            often goes unseen, so silence is no proof. Also if the estimate of σ² is negative, and
-            zero is used. The summary repeats them all.
+            times, or fewer than twice per coefficient. If all but a few counts are zero, in the
+            series or among those that bear on one coefficient. If the residuals' dependence
+            outlasts the blocks, as an echo or a slow swing; `countlib.regress` allows for both. A
+            weak swing often goes unseen, so silence is no proof. Also if the estimate of σ² is
+            negative, and zero is used. The summary repeats them all.
         """
         max_iter = check_max_iter(max_iter)
         extent, size = self._stretch.extent, len(self._design.names)
@@ -150,8 +150,7 @@ class BlockEL(RegressionModel):
                     "default calibration allows for what shorter ones miss, by a working model."
                 )
         blocks = Blocks.over(self._stretch, length, self._step)
-        counts = self._stretch.counts
-        cautions += too_few(blocks, self._stretch) or too_rare(counts[~np.isnan(counts)], size)
+        cautions += too_few(blocks, self._stretch) or self._too_rare()
         lasting = []
         # Blocks of a given length may have a fit where the pilot has none.
         with suppress(DataError):
@@ -162,6 +161,11 @@ class BlockEL(RegressionModel):
         for caution in lasting:
             warn(caution, DependenceWarning)
         return result
+
+    def _too_rare(self) -> list[str]:
+        design = self._design
+        cause = too_rare(design.y, design.basis, design.to_user, design.names)
+        return [f"{cause} Use fewer regressors or more data, or countlib.regress."] * bool(cause)
 
     def _fit_blocks(self, blocks: Blocks, max_iter: int, notes: list[str]) -> BlockELResult:
         if blocks.count <= (size := len(self._design.names)):

@@ -116,6 +116,8 @@ def beside(response: Column, values: Any, name: str, *, allow_missing: bool = Fa
 def check_exposure(exposure: Column, bad: NDArray[np.bool_]) -> None:
     """Refuse the `bad` rows, in which an exposure is not above zero."""
     remedy = "Pass the population or the time at risk itself, and not its logarithm."
+    if not exposure.values[bad].any():
+        remedy = "Nothing can happen with no time at risk: leave such a row out, or correct it."
     exposure.refuse(bad, "a value that is not above zero", remedy)
 
 

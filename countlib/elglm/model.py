@@ -16,6 +16,7 @@ from countlib.design.inputs import Column, beside, per_row
 from countlib.design.matrix import Placed, make_design
 from countlib.design.model import RegressionModel
 from countlib.el import EmpiricalLikelihood, EstimatingFunction
+from countlib.el._events import too_rare
 from countlib.elglm._dispersion import DispersionModel, read_dispersion
 from countlib.elglm._equations import JointEquations, MeanEquations, Regression
 from countlib.elglm._families import checked_response, read_family
@@ -24,7 +25,6 @@ from countlib.elglm._warnings import FEW_ROWS, check_leverage, effective_rows, w
 from countlib.elglm.results import ELGLMResult
 from countlib.glm.loglinear import MAX_ITER
 from countlib.glm.quasi import fit_quasi
-from countlib.results.empirical import too_rare
 
 
 class ELGLM(RegressionModel):
@@ -221,8 +221,8 @@ class ELGLM(RegressionModel):
         Warns
         -----
         EstimationWarning
-            If a few rows decide a coefficient, or events are rare: fewer than eight responses, or
-            than three per coefficient, differ from zero (or, for proportions, from one).
+            If a few rows decide a coefficient, or a few events do: all but a few responses are
+            zero (or, for proportions, one), in the data or among those that bear on a coefficient.
         ConvergenceWarning
             If the equations were not solved.
         """
@@ -268,8 +268,12 @@ class ELGLM(RegressionModel):
                 "you trust the variance function, use conf_int(method='lr').",
                 EstimationWarning,
             )
-        elif cautions := too_rare(mean.y, len(design.names)):
-            warn(cautions[0], EstimationWarning)
+        elif cause := too_rare(mean.y, design.basis, design.to_user, design.names):
+            warn(
+                f"{cause} Use fewer regressors or more data; or, if you trust the variance "
+                "function, lr_test and conf_int(method='lr').",
+                EstimationWarning,
+            )
         return ELGLMResult(self, parts, phi, likelihood)
 
     def _weakest(self) -> tuple[str, float]:

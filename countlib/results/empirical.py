@@ -269,22 +269,6 @@ class EmpiricalResult(RegressionResult):
         return {f"{100 * (1 - rate):g}%": self.critical_value(names, rate) for rate in rates}
 
 
-def too_rare(y: Array, size: int) -> list[str]:
-    """Return a caution if nearly every response is zero, or is one on a scale from zero to one.
-
-    With three coefficients and four events, a 95% interval covers about three times in four.
-    """
-    ends = (0, 1) if y.max() == 1 and y.min() == 0 else (0,)
-    events, usual = min((np.count_nonzero(y != end), end) for end in ends)
-    if events >= min(max(8, 3 * size), len(y) / 3):
-        return []
-    return [
-        f"All but {events} of the {len(y)} responses are {usual}. An empirical likelihood then "
-        "rests on those few, and its intervals may be far too short. Use fewer regressors or "
-        "more data, or a model with a likelihood, such as countlib.regress for counts."
-    ]
-
-
 def _test(likelihood: el.EmpiricalLikelihood, name: str, value: float) -> HypothesisTest:
     try:
         return likelihood.test({name: value})

@@ -164,3 +164,8 @@ def test_the_summary_names_no_size_at_which_the_intervals_are_safe(rows):
     X = np.column_stack([np.ones(rows), rng.normal(size=rows)])
     notes = cl.ELGLM(rng.poisson(3, rows), X, family="poisson").fit().summary().notes
     assert any("can be with hundreds of rows" in note for note in notes)
+
+
+def test_an_exposure_of_zero_is_not_blamed_on_a_logarithm():
+    with pytest.raises(cl.DataError, match="leave such a row out"):
+        cl.ELGLM([0, 2, 1, 4], np.ones(4), "poisson", exposure=[0, 10, 10, 20])

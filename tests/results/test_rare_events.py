@@ -28,3 +28,17 @@ def test_the_warning_starts_below_eight_events_or_three_for_each_coefficient(fit
             fit(y, X)
         said = [str(x.message) for x in caught if str(x.message).startswith("All but")]
         assert [x.split()[2] for x in said] == [str(events)] * (events < fewest)
+
+
+@pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
+@pytest.mark.parametrize(("events", "warns"), [(1, True), (2, True), (25, False)])
+def test_events_that_are_rare_in_one_group_alone_are_noticed(fit, events, warns):
+    rng = np.random.default_rng(0)
+    group, x = np.arange(400) % 2, rng.normal(size=400)
+    y = (rng.random(400) < 0.3) * (1.0 - group)
+    y[rng.choice(np.flatnonzero(group & (np.abs(x) < 1))[1:], events, replace=False)] = 1
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit(y, np.c_[np.ones(400), x, group, group * x])
+    said = [str(x.message) for x in caught if "all but a very few" in str(x.message)]
+    assert len(said) == warns
+    assert all("'x2'" in text or "'x3'" in text for text in said)

@@ -45,6 +45,11 @@ def estimate(problem: Problem, order: int, has_shape: bool, max_iter: int) -> Es
             kappa = max(null.z[problem.kappa] ** 2, least)
             peaks = _by_order(problem, null, order, kappa, peaks, max_iter)
         best = peaks[order]
+        if order and problem.spacing % 2 == 0 and problem.parameters(best.z).partials[0] < 0:
+            # At even lags this process is the twin of one whose odd terms have the other sign.
+            twin = best.z.copy()
+            twin[problem.angles :: 2] *= -1
+            best = _climb(problem, twin, max_iter)
         if best.value > null.value + _NO_GAIN:
             best = finish(problem, _to_edges(problem, best, max_iter))
             if (moved := _to_edges(problem, best, max_iter)) is not best:

@@ -7,6 +7,7 @@ reaches as quickly as any other.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,11 @@ class Problem:
         self._unabsorbed = seen - self.basis @ self._level
         self._counts, self._frequencies = np.unique(y[y > 0], return_counts=True)
         self._poisson_constant = float(self._frequencies @ saturated(self._counts, 0.0))
+
+    @cached_property
+    def spacing(self) -> int:
+        """The greatest number of periods of which every distance between counts is a multiple."""
+        return int(np.gcd.reduce(np.diff(np.flatnonzero(~np.isnan(self.y)))))
 
     def point(self, parameters: Parameters) -> Array:
         """Return the coordinates of these parameters."""

@@ -57,6 +57,13 @@ def find_warnings(problem: Problem, point: Point, has_shape: bool) -> list[Messa
             "variance it is most likely chance, which latent_test() will tell."
         )
         found.append((message, EstimationWarning))
+    if sd and problem.spacing > 1 and len(partials) > problem.spacing % 2:
+        message = (
+            f"The counts are all a multiple of {problem.spacing} periods apart, so they cannot "
+            "show what the latent process does in between. Other autoregressions may fit just as "
+            "well, and forecast otherwise. Keep only the periods on that coarser calendar."
+        )
+        found.append((message, EstimationWarning))
     if has_shape and kappa == 0:
         message = (
             "Given the latent process the counts vary no more than Poisson counts, so the shape "

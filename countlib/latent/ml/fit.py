@@ -51,7 +51,8 @@ def fit_ml(
     EstimationWarning
         If the latent variance is estimated as zero, a root lies on the unit circle, or the shape
         is infinite; if the default method's ``llf_error`` is above 0.05; and if Laplace's is above
-        1 at a ``log_variance`` above 4.
+        1 at a ``log_variance`` above 4. Also if regular gaps hide the short lags, as when every
+        second count is missing; of two processes that then fit alike, the smoother is given.
     ConvergenceWarning
         If no maximum was found.
 
