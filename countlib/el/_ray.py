@@ -146,7 +146,7 @@ class Ray(Searcher):
         level = critical + self.centre.statistic
         branches: list[Point] = []
         point, distance = self._shoot(self.jump(math.sqrt(critical)), level)
-        if point is not None and not self._is_rough(point):
+        if point and not (self._is_rough(point) or self._suspects_ridge(distance, point)):
             return End(distance, branches)
         if point is None or not self._is_ours(point):
             point, distance = self._bracket(self._origin(), level)

@@ -80,7 +80,7 @@ def test_a_test_finds_the_branch_on_which_an_interval_ends(model, number):
 
 @pytest.mark.heavy
 @pytest.mark.parametrize(
-    ("model", "number"), [("blockel", 1332), ("blockel", 2851), ("elglm", 4473)]
+    ("model", "number"), [("blockel", 1332), ("blockel", 2851), ("blockel", 6113), ("elglm", 4473)]
 )
 def test_an_interval_does_not_stop_short_where_the_profile_has_several_minima(model, number):
     assert judge(model, number).ending.startswith("verified")
