@@ -11,6 +11,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 #: How each model is fitted to counts `y` and six regressors `X`. A name starts with its class.
@@ -47,6 +48,16 @@ def _series(nobs: int) -> tuple[Any, Any]:
     return rng.poisson(np.exp(X @ [1, 0.1, 0.1, 0.1, 0.1, 0.1] + latent)), X
 
 
+def _peak_memory() -> int:
+    """Return the most bytes that this process has held."""
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux ru_maxrss starts from the parent's, which is large once the peers have been timed.
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
 def _timed(function: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     value = function()
@@ -54,7 +65,6 @@ def _timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def _run(name: str, nobs: int) -> dict[str, float]:
-    import resource
 
     package, countlib = _timed(lambda: __import__("countlib"))
     imports, model = _timed(lambda: getattr(countlib, name.split(".")[0]))
@@ -68,8 +78,7 @@ def _run(name: str, nobs: int) -> dict[str, float]:
 
     first, _ = _timed(task)
     again = min(_timed(task)[0] for _ in range(1 if first > 2 else 3))
-    unit = 1 if sys.platform == "darwin" else 1024
-    process = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    process = _peak_memory()
     tracemalloc.start()
     task()
     return {
