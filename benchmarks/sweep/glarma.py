@@ -70,7 +70,12 @@ def _terms(case: Case, model: cl.GLARMA, basis: np.ndarray, points: np.ndarray) 
     if not len(log_shape):
         return y * np.log(mu) - mu - special.gammaln(y + 1)
     s = 1 / kappa
-    ways = special.loggamma(y + s) - special.loggamma(s) - special.gammaln(y + 1)
+    if y.max() < 1000:  # For a large shape, the difference of two log gammas loses the derivative.
+        logs = np.log(s + np.arange(y.max())[:, None]).cumsum(axis=0)
+        rising = np.vstack([0 * s, logs])[case.y.to_numpy()]
+    else:
+        rising = special.loggamma(y + s) - special.loggamma(s)
+    ways = rising - special.gammaln(y + 1)
     return ways - y * special.log1p(s / mu) - s * special.log1p(mu / s)
 
 
@@ -97,7 +102,10 @@ def verify(case: Case, fit: cl.glarma.GLARMAResult) -> None:
     steps = axes.T / np.maximum(spreads, 1e-3) / lengths[:, None]
     slope = np.linalg.norm(scores.sum(axis=0) @ steps)
     assert slope < 1e-3, f"the fit is {slope:.2g} standard errors from a stationary point"
-    nearby = _terms(case, fit.model, basis, point[:, None] + 1e-3 * np.hstack([steps, -steps]))
+    # If a weight is hardly identified, a thousandth of its error can still reach another peak.
+    weights = slice(len(triangle), len(triangle) + len(fit.model.ar) + len(fit.model.ma))
+    steps *= 1e-3 / np.maximum(0.1 * np.abs(steps[weights]).max(axis=0, initial=0), 1)
+    nearby = _terms(case, fit.model, basis, point[:, None] + np.hstack([steps, -steps]))
     gain = np.nan_to_num(nearby.sum(axis=0), nan=-np.inf).max() - llf
     assert gain < rounding, f"a nearby point is higher by {gain:.2g}"
     if np.isinf(fit.params.iloc[-1]):

@@ -10,6 +10,7 @@ import countlib as cl
 from benchmarks.sweep.series import Case
 
 Fit = cl.latent.LatentMLResult
+Method = Callable[[np.ndarray, np.ndarray, np.ndarray, float, float], float]
 # The most terms that the grid may sum, for one value of the likelihood.
 BUDGET = 2e7
 
@@ -37,9 +38,8 @@ def verify(case: Case, fit: Fit) -> None:
     y = case.y.where(fit.resid_response.notna()).to_numpy(float)
     X, params = case.X.to_numpy(), fit.params
     plain = fit.summary().facts["Method"] == "Laplace"
-    method: Callable[..., float] = laplace if plain else grid
 
-    def loglike(params: pd.Series) -> float:
+    def loglike(params: pd.Series, method: Method = laplace if plain else grid) -> float:
         process = params.filter(like="ar.L").to_numpy(), params["log_variance"]
         return method(y, X @ params[case.X.columns], *process, params.get("shape", np.inf))
 
@@ -47,7 +47,9 @@ def verify(case: Case, fit: Fit) -> None:
     if np.isnan(value):
         # The process is too near a unit root for the grid. The filter shares only the quadrature.
         value = np.nansum(fit.predictive().logpmf(y))
-        assert abs(value - fit.llf) < 1, f"the filter gives {value:.3f}, for {fit.llf:.3f}"
+        if abs(value - fit.llf) > 1:  # The filter is itself rough if the variance is huge.
+            value = loglike(params, sampled)
+        assert abs(value - fit.llf) < 1, f"the log-likelihood is {value:.3f}, not {fit.llf:.3f}"
         return
     # Rounding in log y!, and in Xβ if the regressors nearly cancel, sets a floor.
     floor = 1e-4 + 1e-14 * np.nansum(y * np.log1p(y))
@@ -84,6 +86,22 @@ def laplace(y: np.ndarray, eta: np.ndarray, ar: np.ndarray, variance: float, sha
     mode, factor = _mode(y, centre, root, len(ar), shape)
     logs = np.log(root.diagonal() / factor[0]) - (root @ mode) ** 2 / 2
     return (log_mass(y, centre + mode, shape) + logs).sum()
+
+
+def sampled(y: np.ndarray, eta: np.ndarray, ar: np.ndarray, variance: float, shape: float) -> float:
+    """Return the log-likelihood by importance sampling, from Laplace's normal law."""
+    root, centre = _whitening(ar, variance, len(y)), eta - variance / 2
+    mode, factor = _mode(y, centre, root, len(ar), shape)
+    lower = sparse.spdiags(factor, -np.arange(len(ar) + 1), len(y), len(y)).toarray()
+    noise = np.random.default_rng(0).normal(size=(len(y), 20_000))
+    paths = mode[:, None] + linalg.solve_triangular(lower.T, noise)
+    logs = (
+        log_mass(y[:, None], centre[:, None] + paths, shape) + (noise**2 - (root @ paths) ** 2) / 2
+    )
+    return (
+        special.logsumexp(logs.sum(axis=0), b=1 / 20_000)
+        + np.log(root.diagonal() / factor[0]).sum()
+    )
 
 
 def grid(y: np.ndarray, eta: np.ndarray, ar: np.ndarray, variance: float, shape: float) -> float:

@@ -87,6 +87,14 @@ def test_an_interval_does_not_stop_short_where_the_profile_has_several_minima(mo
 
 
 @pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("model", "number"), [("glarma", 7300), ("glarma", 7882), ("glarma", 8089), ("latent_ml", 8697)]
+)
+def test_the_checks_keep_their_own_accuracy_at_extreme_estimates(model, number):
+    assert judge(model, number).ending.startswith("verified")
+
+
+@pytest.mark.heavy
 @pytest.mark.parametrize("number", [3705, 4011])
 def test_a_lopsided_fit_s_counterfactual_interval_agrees_with_its_test(number):
     outcome = judge("effects", number)
