@@ -55,8 +55,8 @@ def main() -> int:
         for row in outcomes[outcomes["ending"] == "wrong"].itertuples():
             print(f"  series {row.number} ({row.kind}): {row.message[:200]}")
             wrong += 1
-        totals.append([f"`{model}`", *(f"{n:,}" for n in [len(outcomes), *counts.loc["All"]])])
-    headings = ["Package", "Series", *(ending.capitalize() for ending in ENDINGS)]
+        totals.append([f"`{model}`", *(f"{n:,}" for n in counts.loc["All"])])
+    headings = ["Package", *(ending.capitalize() for ending in ENDINGS)]
     publish("sweep", markdown(headings, totals), record=arguments.record)
     return int(wrong > 0)
 
