@@ -163,7 +163,8 @@ class Ray(Searcher):
                 lower = self._search(point) if missed else point
             self.spent = spent
             if lower is point or lower.profile >= level:
-                return End(distance, [*branches, point] if branches else [], _DISPUTED * missed)
+                met = [*branches, point] if branches else []
+                return End(distance, met, _DISPUTED if missed else "")
             branches.append(lower)
             point, distance = self._bracket(lower, level)
         return End(distance, branches, _DEAD_END * math.isfinite(distance))
